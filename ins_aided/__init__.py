@@ -1,0 +1,1 @@
+"""Aided inertial navigation for wheeled robots and cars."""

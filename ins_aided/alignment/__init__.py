@@ -1,0 +1,1 @@
+"""Finding the attitude from which navigation starts."""

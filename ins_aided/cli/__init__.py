@@ -1,0 +1,1 @@
+"""The ins-aided command, one file per verb."""

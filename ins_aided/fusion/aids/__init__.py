@@ -1,0 +1,1 @@
+"""What corrects the inertial solution, one file per aid."""

@@ -1,0 +1,91 @@
+"""Rotation matrices, and their conversions. `a_from_b @ vector_b` is `vector_a`."""
+
+import math
+
+import numpy as np
+
+from ins_aided.geometry.tuples import Quaternion, turn, vector_at
+from ins_aided.kernels import Array, kernel
+
+
+@kernel
+def skew(v: Array) -> Array:
+    """The matrix that takes u to v × u."""
+    return np.array(((0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)))
+
+
+@kernel
+def matrix_from_quaternion(q: Quaternion) -> Array:
+    x, y, z, w = q
+    return np.array(
+        (
+            (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
+            (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
+            (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
+        )
+    )
+
+
+def quaternion_from_matrix(m: Array) -> Quaternion:
+    # Each row is the quaternion times one of its own elements; the largest element gives the best-conditioned row.
+    trace = m[0, 0] + m[1, 1] + m[2, 2]
+    rows = (
+        (1.0 + 2.0 * m[0, 0] - trace, m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[2, 1] - m[1, 2]),
+        (m[0, 1] + m[1, 0], 1.0 + 2.0 * m[1, 1] - trace, m[1, 2] + m[2, 1], m[0, 2] - m[2, 0]),
+        (m[0, 2] + m[2, 0], m[1, 2] + m[2, 1], 1.0 + 2.0 * m[2, 2] - trace, m[1, 0] - m[0, 1]),
+        (m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1], 1.0 + trace),
+    )
+    x, y, z, w = rows[max(range(4), key=lambda i: rows[i][i])]
+    norm = math.copysign(math.hypot(x, y, z, w), w)
+    return float(x / norm), float(y / norm), float(z / norm), float(w / norm)
+
+
+@kernel
+def matrix_from_rotation_vector(rotation_vector: Array) -> Array:
+    return matrix_from_quaternion(turn(vector_at(rotation_vector, 0)))
+
+
+def rotation_vector_from_matrix(m: Array) -> Array:
+    x, y, z, w = quaternion_from_matrix(m)
+    sine = math.hypot(x, y, z)
+    return np.array((x, y, z)) * (2.0 if sine < 1e-8 else 2.0 * math.atan2(sine, w) / sine)
+
+
+@kernel
+def matrix_from_euler(roll: float, pitch: float, yaw: float) -> Array:
+    """The child frame's orientation in its parent, as in URDF: about the fixed x, then y, then z. Radians."""
+    cr, sr = math.cos(roll), math.sin(roll)
+    cp, sp = math.cos(pitch), math.sin(pitch)
+    cy, sy = math.cos(yaw), math.sin(yaw)
+    return np.array(
+        (
+            (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
+            (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
+            (-sp, cp * sr, cp * cr),
+        )
+    )
+
+
+@kernel
+def euler_from_matrix(m: Array) -> tuple[float, float, float]:
+    """Roll, pitch and yaw. With x vertical, only their sum is defined, and roll is taken as zero."""
+    level = math.hypot(m[0, 0], m[1, 0])
+    pitch = math.atan2(-m[2, 0], level)
+    if level < 1e-9:
+        return 0.0, pitch, math.atan2(-m[0, 1], m[1, 1])
+    return math.atan2(m[2, 1], m[2, 2]), pitch, math.atan2(m[1, 0], m[0, 0])
+
+
+def about_z(angle: float) -> Array:
+    return matrix_from_euler(0.0, 0.0, angle)
+
+
+def heading_between(to_attitude: Array, from_attitude: Array) -> float:
+    """The turn about the vertical that brings one attitude nearest to the other; defined for any tilt."""
+    difference = to_attitude @ from_attitude.T
+    return math.atan2(difference[1, 0] - difference[0, 1], difference[0, 0] + difference[1, 1])
+
+
+def wrap(angle: float) -> float:
+    """The same angle within [−π, π)."""
+    return (angle + math.pi) % math.tau - math.pi

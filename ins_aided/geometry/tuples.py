@@ -1,0 +1,70 @@
+"""Vectors and quaternions as plain tuples.
+
+The per-sample loops use these because tuples allocate nothing under numba and are ten times as fast as small numpy
+arrays without it. Quaternions are Hamilton's, in ROS order: x, y, z, w.
+"""
+
+import math
+
+from ins_aided.kernels import Array, kernel
+
+Vector = tuple[float, float, float]
+Quaternion = tuple[float, float, float, float]
+
+
+@kernel
+def vector_at(values: Array, start: int) -> Vector:
+    return float(values[start]), float(values[start + 1]), float(values[start + 2])
+
+
+@kernel
+def quaternion_at(values: Array, start: int) -> Quaternion:
+    return float(values[start]), float(values[start + 1]), float(values[start + 2]), float(values[start + 3])
+
+
+@kernel
+def scaled(a: Vector, factor: float) -> Vector:
+    return a[0] * factor, a[1] * factor, a[2] * factor
+
+
+@kernel
+def plus(a: Vector, b: Vector, factor: float) -> Vector:
+    """a + factor · b."""
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@kernel
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@kernel
+def inverse(q: Quaternion) -> Quaternion:
+    return -q[0], -q[1], -q[2], q[3]
+
+
+@kernel
+def compose(a: Quaternion, b: Quaternion) -> Quaternion:
+    """The rotation b followed by a, brought back to unit length."""
+    x = a[3] * b[0] + a[0] * b[3] + a[1] * b[2] - a[2] * b[1]
+    y = a[3] * b[1] + a[1] * b[3] + a[2] * b[0] - a[0] * b[2]
+    z = a[3] * b[2] + a[2] * b[3] + a[0] * b[1] - a[1] * b[0]
+    w = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+    scale = 1.0 / math.sqrt(x * x + y * y + z * z + w * w)
+    return x * scale, y * scale, z * scale, w * scale
+
+
+@kernel
+def rotate(q: Quaternion, v: Vector) -> Vector:
+    axis = (q[0], q[1], q[2])
+    normal = cross(axis, v)
+    return plus(plus(v, normal, 2.0 * q[3]), cross(axis, normal), 2.0)
+
+
+@kernel
+def turn(rotation_vector: Vector) -> Quaternion:
+    """The quaternion of a rotation vector."""
+    x, y, z = rotation_vector
+    angle = math.sqrt(x * x + y * y + z * z)
+    scale = 0.5 if angle < 1e-8 else math.sin(0.5 * angle) / angle
+    return x * scale, y * scale, z * scale, math.cos(0.5 * angle)

@@ -1,0 +1,1 @@
+"""Sample types, and the conditioning of raw samples."""

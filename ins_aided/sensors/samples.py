@@ -1,0 +1,105 @@
+"""What the sensors deliver, in SI units.
+
+Stamps are whole nanoseconds, as in ROS, so that a comparison of two stamps comes out the same in a node and offline
+wherever the clock has its zero.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ins_aided.geometry.earth import Geodetic
+from ins_aided.kernels import Array
+
+NS_PER_S = 1_000_000_000
+Stamps = NDArray[np.int64]
+
+
+@dataclass(frozen=True, slots=True)
+class ImuSamples:
+    """Consecutive readings, one a row, each taken as the value at its stamp."""
+
+    stamps_ns: Stamps
+    gyro: Array  # rad/s
+    accel: Array  # specific force, m/s²: +9.8 upward at rest
+
+    def __len__(self) -> int:
+        return len(self.stamps_ns)
+
+    def __getitem__(self, rows: slice | NDArray[np.bool_]) -> "ImuSamples":
+        return ImuSamples(self.stamps_ns[rows], self.gyro[rows], self.accel[rows])
+
+    def __add__(self, later: "ImuSamples") -> "ImuSamples":
+        return ImuSamples(
+            np.concatenate((self.stamps_ns, later.stamps_ns)),
+            np.concatenate((self.gyro, later.gyro)),
+            np.concatenate((self.accel, later.accel)),
+        )
+
+
+NO_SAMPLES = ImuSamples(np.empty(0, np.int64), np.empty((0, 3)), np.empty((0, 3)))
+
+
+@dataclass(frozen=True, slots=True)
+class MagneticField:
+    stamp_ns: int
+    field_t: Array
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """A GNSS position. The height may be NaN, and a sigma that is not positive counts as not stated."""
+
+    stamp_ns: int
+    place: Geodetic
+    sigma_enu_m: Array
+
+    @property
+    def usable(self) -> bool:
+        """Receivers without a fix report NaN or exactly (0, 0)."""
+        latitude, longitude, _ = self.place
+        return abs(latitude) <= math.pi / 2 and math.isfinite(longitude) and (latitude, longitude) != (0.0, 0.0)
+
+    def sigma_or(self, default_horizontal_m: float) -> Array:
+        """The stated sigmas, else the default; satellite geometry makes height about twice as uncertain."""
+        stated = np.isfinite(self.sigma_enu_m) & (self.sigma_enu_m > 0.0)
+        return np.where(stated, self.sigma_enu_m, default_horizontal_m * np.array((1.0, 1.0, 2.0)))
+
+
+@dataclass(frozen=True, slots=True)
+class GnssVelocity:
+    """Velocity of the antenna; the vertical part may be NaN."""
+
+    stamp_ns: int
+    velocity_enu_m_s: Array
+
+
+@dataclass(frozen=True, slots=True)
+class WheelSpeed:
+    """Forward speed of the middle of the unsteered axle."""
+
+    stamp_ns: int
+    speed_m_s: float
+
+
+@dataclass(frozen=True, slots=True)
+class Standstill:
+    """The IMU looked still over the detector's window, which ended at this stamp."""
+
+    stamp_ns: int
+
+
+@dataclass(frozen=True, slots=True)
+class PoseHint:
+    """Where a user or another localiser says that base_link is, on the map's east and north axes."""
+
+    stamp_ns: int
+    position_m: Array
+    yaw_rad: float
+    position_covariance: Array  # 2 × 2
+    yaw_variance: float
+
+
+Reading = MagneticField | Fix | GnssVelocity | WheelSpeed | PoseHint

@@ -1,0 +1,1 @@
+"""Telling a standstill from motion."""

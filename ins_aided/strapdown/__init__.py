@@ -1,0 +1,1 @@
+"""Integrating IMU samples into attitude, velocity and position."""
