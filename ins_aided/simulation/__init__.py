@@ -1,1 +1,19 @@
 """Synthetic drives with known truth."""
+
+from ins_aided.simulation.scenario import Gnss, Imu, Leg, Magnetometer, Outage, Scenario, Start, Wheel
+from ins_aided.simulation.scenario_file import load_scenario
+from ins_aided.simulation.simulator import Simulated, simulate
+
+__all__ = [
+    "Gnss",
+    "Imu",
+    "Leg",
+    "Magnetometer",
+    "Outage",
+    "Scenario",
+    "Simulated",
+    "Start",
+    "Wheel",
+    "load_scenario",
+    "simulate",
+]

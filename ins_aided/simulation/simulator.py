@@ -1,0 +1,154 @@
+"""What imperfect sensors report of a trajectory."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from ins_aided.geometry.earth import Geodetic
+from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.kernels import Array
+from ins_aided.recordings.recording import Recording, Reference
+from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
+from ins_aided.simulation.scenario import Imu, Scenario
+from ins_aided.simulation.trajectory import Motion, Trajectory, displace
+
+_GNSS_ERROR_ENU = np.array((1.0, 1.0, 2.0))  # all satellites are above, so height is the weakest axis
+_ROAD_BAND_HZ = (1.0, 20.0)  # from the body's bounce to beyond the wheels' hop
+_ROAD_SPEED_M_S = 10.0
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """A drive and its truth. In the IMU's axes, a reading is (1 + scale error) × true value + bias + noise."""
+
+    recording: Recording
+    reference: Reference  # at the IMU's stamps: the IMU's position and velocity, and the vehicle's attitude
+    gyro_bias_rad_s: Array  # a row for each IMU sample
+    accel_bias_m_s2: Array
+    gyro_scale_error: Array  # one for each axis
+    accel_scale_error: Array
+
+
+def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
+    """The same scenario and seed give the same drive. Time starts at zero."""
+    # A stream for each sensor, so that changing one sensor leaves the others' errors as they were.
+    clock_rng, gyro_rng, accel_rng, gnss_rng, wheel_rng, mag_rng = map(
+        np.random.default_rng, np.random.SeedSequence(seed).spawn(6)
+    )
+    imu = scenario.imu
+    trajectory = Trajectory(scenario.start, scenario.legs)
+    stamps_ns = _ticks(imu.rate_hz, scenario.duration_s)
+    limit_s = 0.4 / imu.rate_hz  # keeps the samples in order
+    jitter_s = np.clip(clock_rng.normal(0.0, imu.jitter_s, len(stamps_ns[1:-1])), -limit_s, limit_s)
+    stamps_ns[1:-1] += np.rint(jitter_s * NS_PER_S).astype(np.int64)
+    times_s = stamps_ns / NS_PER_S
+    motion = trajectory.motion_at(times_s, imu.position_m)
+    vehicle_from_imu = matrix_from_euler(*np.radians(imu.mounting_rpy_deg))
+    speed_m_s = trajectory.speed_at(times_s)
+
+    gyro_scale = gyro_rng.normal(0.0, imu.gyro_scale_sigma, 3)
+    gyro_bias = _bias(gyro_rng, times_s, imu.gyro_bias_sigma_rad_s, imu.gyro_bias_walk_rad_s_sqrt_s)
+    gyro = (1.0 + gyro_scale) * (motion.rate_vehicle_rad_s @ vehicle_from_imu) + gyro_bias
+    gyro += gyro_rng.normal(0.0, imu.gyro_noise_rad_s_sqrt_hz * math.sqrt(imu.rate_hz), gyro.shape)
+    gyro += _vibration(gyro_rng, imu, times_s, imu.engine_gyro_rad_s, imu.road_gyro_rad_s * speed_m_s)
+
+    accel_scale = accel_rng.normal(0.0, imu.accel_scale_sigma, 3)
+    accel_bias = _bias(accel_rng, times_s, imu.accel_bias_sigma_m_s2, imu.accel_bias_walk_m_s2_sqrt_s)
+    accel = (1.0 + accel_scale) * (motion.specific_force_vehicle_m_s2 @ vehicle_from_imu) + accel_bias
+    accel += accel_rng.normal(0.0, imu.accel_noise_m_s2_sqrt_hz * math.sqrt(imu.rate_hz), accel.shape)
+    accel += _vibration(accel_rng, imu, times_s, imu.engine_accel_m_s2, imu.road_accel_m_s2 * speed_m_s)
+
+    recording = Recording(
+        ImuSamples(stamps_ns, gyro, accel),
+        *_gnss(gnss_rng, scenario, trajectory),
+        _wheel_speeds(wheel_rng, scenario, trajectory),
+        _magnetic_fields(mag_rng, scenario, stamps_ns, motion.enu_from_vehicle @ vehicle_from_imu),
+    )
+    return Simulated(recording, _reference(stamps_ns, motion), gyro_bias, accel_bias, gyro_scale, accel_scale)
+
+
+def _ticks(rate_hz: float, duration_s: float) -> Stamps:
+    count = math.floor(duration_s * rate_hz + 1e-6) + 1
+    return np.asarray(np.rint(np.arange(count) * (NS_PER_S / rate_hz)), np.int64)
+
+
+def _reference(stamps_ns: Stamps, motion: Motion) -> Reference:
+    forward_enu, up_vehicle = motion.enu_from_vehicle[:, :, 0], motion.enu_from_vehicle[:, 2]
+    roll = np.arctan2(up_vehicle[:, 1], up_vehicle[:, 2])
+    pitch = -np.arcsin(forward_enu[:, 2])
+    yaw = np.arctan2(forward_enu[:, 1], forward_enu[:, 0])
+    return Reference(stamps_ns.copy(), motion.geodetic, motion.velocity_enu_m_s, np.column_stack((roll, pitch, yaw)))
+
+
+def _bias(rng: Generator, times_s: Array, turn_on_sigma: float, walk: float) -> Array:
+    step_sigmas = np.concatenate(((turn_on_sigma,), walk * np.sqrt(np.diff(times_s))))
+    return np.cumsum(step_sigmas[:, None] * rng.standard_normal((len(times_s), 3)), axis=0)
+
+
+def _vibration(rng: Generator, imu: Imu, times_s: Array, engine_rms: float, road_rms_times_speed: Array) -> Array:
+    """Shaking has no slow part, so unlike noise it integrates to almost nothing, and the truth leaves it out."""
+    phase = math.tau * (imu.engine_hz * times_s[:, None] + rng.random(3))
+    shaking: Array = math.sqrt(2.0) * engine_rms * np.sin(phase)
+    if road_rms_times_speed.any():
+        length = 1 << max(len(times_s), 2 * round(imu.rate_hz)).bit_length()
+        frequencies_hz = np.fft.rfftfreq(length, 1.0 / imu.rate_hz)
+        in_band = (frequencies_hz >= _ROAD_BAND_HZ[0]) & (frequencies_hz <= _ROAD_BAND_HZ[1])
+        road = np.fft.irfft(np.fft.rfft(rng.standard_normal((3, length))) * in_band) / math.sqrt(in_band.mean())
+        shaking += (road[:, : len(times_s)] * road_rms_times_speed / _ROAD_SPEED_M_S).T
+    return shaking
+
+
+def _gnss(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> tuple[list[Fix], list[GnssVelocity]]:
+    gnss = scenario.gnss
+    if gnss is None:
+        return [], []
+    stamps_ns = _ticks(gnss.rate_hz, scenario.duration_s)
+    times_s = stamps_ns / NS_PER_S
+    wander, white, velocity_noise = rng.standard_normal((3, len(times_s), 3)) * _GNSS_ERROR_ENU
+    memory = math.exp(-1.0 / (gnss.rate_hz * gnss.wander_time_s))
+    for row in range(1, len(wander)):
+        wander[row] = memory * wander[row - 1] + math.sqrt(1.0 - memory**2) * wander[row]
+    antenna = trajectory.motion_at(times_s - gnss.position_delay_s, gnss.antenna_m)
+    places = displace(antenna.geodetic, gnss.wander_m * wander + gnss.noise_m * white)
+    stated_m = math.hypot(gnss.noise_m, gnss.wander_m) if gnss.stated_sigma_m is None else gnss.stated_sigma_m
+
+    received = np.ones(len(times_s), bool)
+    for outage in scenario.outages:
+        begin_ns, end_ns = round(outage.start_s * NS_PER_S), round((outage.start_s + outage.duration_s) * NS_PER_S)
+        received &= (stamps_ns < begin_ns) | (stamps_ns >= end_ns)
+    stamps = stamps_ns[received].tolist()
+    fixes = [
+        Fix(stamp, Geodetic(*place), (stated_m or math.nan) * _GNSS_ERROR_ENU)
+        for stamp, place in zip(stamps, places[received].tolist(), strict=True)
+    ]
+    if not gnss.velocity:
+        return fixes, []
+    velocities = trajectory.motion_at(times_s - gnss.velocity_delay_s, gnss.antenna_m).velocity_enu_m_s
+    return fixes, list(map(GnssVelocity, stamps, (velocities + gnss.velocity_noise_m_s * velocity_noise)[received]))
+
+
+def _wheel_speeds(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> list[WheelSpeed]:
+    wheel = scenario.wheel
+    if wheel is None:
+        return []
+    stamps_ns = _ticks(wheel.rate_hz, scenario.duration_s)
+    true_m_s = trajectory.speed_at(stamps_ns / NS_PER_S)
+    # An encoder that does not turn counts nothing.
+    noise_m_s = np.where(np.abs(true_m_s) > 1e-9, rng.normal(0.0, wheel.noise_m_s, len(stamps_ns)), 0.0)
+    return list(map(WheelSpeed, stamps_ns.tolist(), (wheel.scale * true_m_s + noise_m_s).tolist()))
+
+
+def _magnetic_fields(rng: Generator, scenario: Scenario, stamps_ns: Stamps, enu_from_imu: Array) -> list[MagneticField]:
+    sensor = scenario.magnetometer
+    if sensor is None:
+        return []
+    dip, declination = math.radians(sensor.inclination_deg), math.radians(sensor.declination_deg)
+    direction_enu = np.array(
+        (math.cos(dip) * math.sin(declination), math.cos(dip) * math.cos(declination), -math.sin(dip))
+    )
+    rows = slice(None, None, max(1, round(scenario.imu.rate_hz / sensor.rate_hz)))
+    fields_t = sensor.field_t * direction_enu @ enu_from_imu[rows]
+    fields_t += rng.normal(0.0, sensor.noise_t, fields_t.shape)
+    return list(map(MagneticField, stamps_ns[rows].tolist(), fields_t))
