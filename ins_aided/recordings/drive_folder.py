@@ -33,7 +33,7 @@ _DEGREES_AND_METRES = np.array((np.degrees(1.0), np.degrees(1.0), 1.0))
 def read_drive(folder: Path) -> Recording:
     """The sensor files, in their order and with their faulty samples. The reference is never opened."""
     imu = read_table(_required_file(folder, "imu.csv"), _GYRO + _ACCEL, _MAG)
-    _require_rows(imu)
+    _require_values(imu, _GYRO + _ACCEL)
     _require_together(imu, _MAG)
     fields = [MagneticField(stamp, field) for stamp, field in _filled_rows(imu, _MAG)]
     fixes: list[Fix] = []
@@ -50,7 +50,7 @@ def read_drive(folder: Path) -> Recording:
 
 def read_reference(folder: Path) -> Reference:
     truth = read_table(_required_file(folder, "truth.csv"), _PLACE, _VELOCITY + _ATTITUDE)
-    _require_rows(truth)
+    _require_values(truth, _PLACE[:2])
     return Reference(truth.stamps_ns, _geodetic(truth), truth.stacked(_VELOCITY), np.radians(truth.stacked(_ATTITUDE)))
 
 
@@ -121,9 +121,12 @@ def _optional_file(folder: Path, name: str) -> Path | None:
     return None
 
 
-def _require_rows(table: Table) -> None:
+def _require_values(table: Table, names: Sequence[str]) -> None:
     if not len(table.stamps_ns):
         raise InputError(f"{table.path}: has a header but no rows; record or export it again")
+    for name in names:
+        if not np.isfinite(table.columns[name]).any():
+            raise InputError(f"{table.path}: column '{name}' holds no number; record or export it again")
 
 
 def _require_together(table: Table, names: Sequence[str]) -> None:
@@ -155,7 +158,7 @@ def _read_gnss(path: Path) -> tuple[list[Fix], list[GnssVelocity]]:
     _require_together(gnss, _SIGMA[:2])
     _require_together(gnss, _VELOCITY[:2])
     places = _geodetic(gnss)
-    velocity_only = np.isnan(places).all(axis=1) & ~np.isnan(gnss.stacked(_VELOCITY)).all(axis=1)
+    velocity_only = np.asarray(np.isnan(places).all(axis=1) & ~np.isnan(gnss.stacked(_VELOCITY)).all(axis=1))
     rows = zip(gnss.stamps_ns.tolist(), places.tolist(), gnss.stacked(_SIGMA), velocity_only, strict=True)
     fixes = [Fix(stamp, Geodetic(*place), sigma) for stamp, place, sigma, skip in rows if not skip]
     return fixes, [GnssVelocity(stamp, velocity) for stamp, velocity in _filled_rows(gnss, _VELOCITY)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import math
 import os
 import uuid
 from collections.abc import Mapping
@@ -26,7 +27,7 @@ def format_table(columns: Mapping[str, tuple[NDArray[Any], str]]) -> str:
             form, parts = _stamp_fields(values)
             fields += parts
         elif np.isnan(values).any():
-            fields.append(["" if value != value else form % value for value in values.tolist()])
+            fields.append(["" if math.isnan(value) else form % value for value in values.tolist()])
             form = "%s"
         else:
             fields.append(values.tolist())

@@ -22,6 +22,7 @@ _TIME = "t"
 _DELIMITERS = ",;\t| "
 _HEADER_SEARCH_LINES = 100
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "null", "none"))
+_SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")  # a cell, although it begins like a comment
 _EXACT_IN_A_DOUBLE_S = 1e6  # up to here a double resolves an eighth of a nanosecond
 _LATEST_STAMP_S = 9.2e9  # the end of 64-bit nanoseconds
 
@@ -59,7 +60,7 @@ def read_table(path: Path, required: Sequence[str], optional: Sequence[str] = ()
     numbers = [
         number
         for number, line in enumerate(lines[header.line_number :], header.line_number + 1)
-        if (line.lstrip(blank) or "#")[0] != "#" or line.lstrip(blank).startswith("#N/A")
+        if (start := line.lstrip(blank)) and (start[0] != "#" or _SPREADSHEET_ERROR.match(start))
     ]
     rows = [lines[number - 1] for number in numbers]
     if rows and _is_cut(header, rows, terminated=numbers[-1] < len(lines)):
@@ -136,6 +137,8 @@ def _is_cut(header: _Header, rows: list[str], terminated: bool) -> bool:
     *forms, form = (
         re.sub(r"\d", "0", cell.strip().lstrip("+-")) for row in (*earlier, last) for cell in row[width - 1 : width]
     )
+    if re.search(r"[.,]0{8}", form) and "e" not in "".join(forms).lower():
+        return False  # more likely an omitted trailing zero, and a cut after eight decimals does no harm
     return form not in forms and any(other.startswith(form) for other in forms)
 
 
