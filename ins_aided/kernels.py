@@ -12,11 +12,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, unless numba is missing or INS_AIDED_NUMBA is 0."""
+    """Compile `function` on first use, unless numba or scipy is missing or INS_AIDED_NUMBA is 0."""
     if os.environ.get("INS_AIDED_NUMBA") == "0":
         return function
     try:
         import numba
+        import scipy.linalg  # noqa: F401 (numba multiplies matrices through it)
     except ImportError:
         return function
     try:

@@ -38,7 +38,9 @@ def normal_gravity(sin_latitude: float, height_m: float) -> float:
     surface = _EQUATORIAL_GRAVITY_M_S2 * (1.0 + _SOMIGLIANA_K * sin2) / math.sqrt(1.0 - ECCENTRICITY_SQUARED * sin2)
     # The series turns upward far from the surface, where only a diverged unaided solution goes.
     ratio = min(max(height_m / SEMI_MAJOR_AXIS_M, -0.1), 0.1)
-    return surface * (1.0 - 2.0 * (1.0 + FLATTENING + _CENTRIFUGAL_RATIO - 2.0 * FLATTENING * sin2) * ratio + 3.0 * ratio**2)
+    return surface * (
+        1.0 - 2.0 * (1.0 + FLATTENING + _CENTRIFUGAL_RATIO - 2.0 * FLATTENING * sin2) * ratio + 3.0 * ratio**2
+    )
 
 
 @kernel

@@ -1,0 +1,9 @@
+# A differential-drive or skid-steered robot: about a metre long, slow, and without springs.
+/**:
+  ros__parameters:
+    vehicle:
+      axle_sigma_m: 0.4
+      slip_gain: 0.0
+      pitch_gain: 0.0
+      # Skid steering drags the wheels, and moves the point about which the robot turns by a part of its wheelbase.
+      skid_m: 0.15

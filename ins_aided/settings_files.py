@@ -1,0 +1,143 @@
+"""Settings from ROS parameter files and from names and values, checked against their descriptions."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ins_aided.errors import InputError, suggest
+from ins_aided.settings import Description, Settings, flatten
+
+NODE_NAMES = ("imu_bridge", "coarse_alignment", "strapdown_ins", "zupt_detector", "ekf_fusion")
+_KNOWN = {name: (default, description) for name, default, description in flatten(Settings())}
+_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+
+
+def changed(settings: Settings, values: Mapping[str, Any], source: str = "settings") -> Settings:
+    """A copy with the values under these dotted names replaced. `source` names their origin in errors."""
+    for name, value in values.items():
+        if name.partition(".")[0] in _ROS_OWN:
+            continue
+        if name not in _KNOWN:
+            raise InputError(f"{source}: there is no parameter '{name}'{suggest(name.lower(), _KNOWN)}")
+        try:
+            value = _checked(name, value)
+        except ValueError as error:
+            raise InputError(f"{source}: {name} is {value!r}, but {error}") from None
+        group, _, member = name.rpartition(".")
+        update = {group: replace(getattr(settings, group), **{member: value})} if group else {name: value}
+        settings = replace(settings, **update)
+    return settings
+
+
+def read_parameters(path: Path) -> dict[str, Any]:
+    """The values that a parameter file gives any of the five nodes. Sections of other nodes are passed over."""
+    try:
+        document = yaml.safe_load(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the settings: {error.strerror}") from None
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(f"{path}: not valid YAML in UTF-8 or UTF-16: {' '.join(str(error).split())}") from None
+    sections = list(_sections(document, "")) if isinstance(document, dict) else []
+    ours = [(node, section) for node, section in sections if node in ("*", "**", *NODE_NAMES)]
+    if not ours:
+        raise InputError(f"{path}: no settings for these nodes; put them under '/**:' and then 'ros__parameters:'")
+    values: dict[str, Any] = {}
+    for _, section in ours:
+        values.update(_dotted(section, ""))
+    return values
+
+
+def with_saved_calibration(settings: Settings) -> Settings:
+    """Adds the contents of `calibration_file`, which does not exist before it is first saved."""
+    path = Path(settings.calibration_file).expanduser()
+    if not settings.calibration_file or not path.exists():
+        return settings
+    return changed(settings, read_parameters(path), str(path))
+
+
+def parameter_file_text(values: Mapping[str, Any]) -> str:
+    # ROS cannot load an empty list, which has no type.
+    plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items() if value != ()}
+    if values.get("aids") == ():
+        plain["aids"] = "none"
+    return yaml.safe_dump({"/**": {"ros__parameters": plain}}, default_flow_style=None, sort_keys=False, width=120)
+
+
+def _sections(tree: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[Any, Any]]]:
+    for key, branch in tree.items():
+        if key == "ros__parameters":
+            yield node, branch if isinstance(branch, dict) else {str(branch): None} if branch else {}
+        elif isinstance(branch, dict):
+            yield from _sections(branch, str(key).rpartition("/")[2])
+
+
+def _dotted(tree: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
+    for key, branch in tree.items():
+        if isinstance(branch, dict):
+            yield from _dotted(branch, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", branch
+
+
+def _checked(name: str, value: Any) -> Any:
+    default, description = _KNOWN[name]
+    if isinstance(default, bool):
+        if not isinstance(value, bool):
+            raise ValueError("must be true or false")
+        return value
+    if isinstance(default, int):
+        if not _number(value, description).is_integer():
+            raise ValueError("must be a whole number")
+        return int(float(value))
+    if isinstance(default, float):
+        return _number(value, description)
+    if isinstance(default, str):
+        return _frame(value) if name.endswith("_frame") else _word(value, description)
+    items = [word.strip() for word in value.split(",")] if isinstance(value, str) else value
+    if not isinstance(items, list | tuple):
+        raise ValueError("must be a list")
+    if description.choices:
+        return () if list(items) == ["none"] else tuple(_word(item, description) for item in items)
+    return _numbers(name, items, description)
+
+
+def _numbers(name: str, items: list[Any] | tuple[Any, ...], description: Description) -> tuple[float, ...]:
+    if len(items) not in description.lengths:
+        raise ValueError(f"must be a list of {description.lengths[-1]} numbers")
+    numbers = tuple(_number(item, description) for item in items)
+    if name == "datum" and numbers and not (abs(numbers[0]) <= 90.0 and abs(numbers[1]) <= 360.0):
+        raise ValueError("must start with a latitude within ±90° and a longitude within ±360°")
+    if name.startswith("calibration.") and any(sigma < 0.0 for sigma in numbers[len(numbers) // 2 :]):
+        raise ValueError("its second half are sigmas, which cannot be negative")
+    return numbers
+
+
+def _number(value: Any, description: Description) -> float:
+    try:
+        number = float(value)  # YAML 1.1 reads 1e-3 as text
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not math.isfinite(number):
+        raise ValueError("must be a number, with a decimal point if it has a fraction")
+    low, high = description.limits
+    if not low <= number <= high:
+        raise ValueError(f"must be from {low:g} to {high:g} {description.unit}".rstrip())
+    return number
+
+
+def _word(value: Any, description: Description) -> str:
+    if description.choices and value not in description.choices:
+        raise ValueError(f"the choices are {', '.join(description.choices)}{suggest(str(value), description.choices)}")
+    if not isinstance(value, str):
+        raise ValueError("must be text")
+    return value
+
+
+def _frame(value: Any) -> str:
+    if not isinstance(value, str) or not value.lstrip("/"):
+        raise ValueError("must be the name of a frame")
+    return value.lstrip("/")
