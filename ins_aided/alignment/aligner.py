@@ -1,0 +1,202 @@
+"""Offers an alignment every second, by the best method that the data allow.
+
+It never stops, so a filter that starts late, restarts or has gone wrong can always take one up.
+"""
+
+import math
+from bisect import insort
+from collections import deque
+
+import numpy as np
+
+from ins_aided.alignment import at_rest
+from ins_aided.alignment.in_motion import Vehicle, Window, align_in_motion, carried_attitudes
+from ins_aided.alignment.result import UNKNOWN_HEADING_SIGMA_RAD, Alignment
+from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, TangentPlane
+from ins_aided.kernels import Array
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S, Fix, MagneticField, Standstill
+from ins_aided.settings import Settings
+
+_FIRST_AFTER_S = 1.5
+_WINDOWS_S = (4.0, 8.0, 14.0, 20.0)
+# Other inputs count only once they are this old, by when they have arrived: the result then depends on stamps alone.
+_LATENCY_NS = 3 * NS_PER_S // 10
+_FIX_SPACING_NS = 45 * NS_PER_S // 100
+_GYROCOMPASS_AFTER_S = 20
+_MOVING_TILT_SIGMA_RAD = 0.1
+_UNKNOWN_SPEED_SIGMA_M_S = 10.0
+# Once this many headings have come from motion, later ones only cross-check the filter and can be rarer.
+_SETTLED_AFTER = 20
+_SETTLED_PERIOD_S = 4
+
+
+class _Rest:
+    """Mean signals over one unbroken stop, gathered by the second."""
+
+    def __init__(self) -> None:
+        self.seconds = 0
+        self._sum, self._squares = np.zeros(6), np.zeros(6)
+
+    def add(self, mean: Array) -> None:
+        self.seconds += 1
+        self._sum += mean
+        self._squares += mean**2
+
+    @property
+    def mean(self) -> Array:
+        return self._sum / self.seconds
+
+    @property
+    def rate_sigma(self) -> float:
+        return math.sqrt(max((self._squares / self.seconds - self.mean**2)[:3].max(), 0.0) / self.seconds)
+
+
+class Aligner:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._vehicle = Vehicle(
+            wheeled="nhc" in settings.aids,
+            mounting_sigma_rad=math.radians(max(settings.vehicle.mounting_sigma_deg, 1.0)),
+            axle_sigma_m=settings.vehicle.axle_sigma_m + abs(settings.vehicle.axle_m[0] - settings.imu.position_m[0]),
+            delay_sigma_s=settings.gnss.delay_sigma_s,
+        )
+        self._fixes: list[Fix] = []
+        self._fields: list[MagneticField] = []
+        self._still_ns: set[int] = set()
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self.method = ""
+        self.remark = ""
+        self._epochs: deque[Epoch] = deque()
+        self._rest = _Rest()
+        self._gyro_bias = np.zeros(3)
+        self._headings_from_motion = 0
+
+    def add(self, reading: Fix | MagneticField | Standstill) -> None:
+        if isinstance(reading, Standstill):
+            self._still_ns.add(reading.stamp_ns)
+        elif isinstance(reading, Fix) and reading.usable and "gnss" in self._settings.aids:
+            insort(self._fixes, reading, key=lambda fix: fix.stamp_ns)
+            del self._fixes[:-2000]
+        elif isinstance(reading, MagneticField) and "mag" in self._settings.aids:
+            self._fields.append(reading)
+            del self._fields[:-4000]
+
+    def step(self, epoch: Epoch) -> Alignment | None:
+        if epoch.begins_stream:
+            self._start_over()
+        self._epochs.append(epoch)
+        second = epoch.end_ns // NS_PER_S
+        if second == epoch.start_ns // NS_PER_S or epoch.end_ns - self._epochs[0].start_ns < _FIRST_AFTER_S * NS_PER_S:
+            return None
+        self._forget_all_but(epoch.end_ns - round(_WINDOWS_S[-1] * NS_PER_S), epoch.end_ns + 60 * NS_PER_S)
+        recent = self._window(2.0)
+        if not 0.5 < np.linalg.norm(recent.means[:, 3:], axis=1).mean() / STANDARD_GRAVITY_M_S2 < 1.5:
+            self.remark = "the accelerometers do not read 1 g: check imu.accel_unit, and that gravity is not removed"
+            return None
+        if self._rests(recent):
+            return self._at_rest(recent)
+        self._rest = _Rest()
+        if self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S:
+            return None
+        return self._in_motion() or self._roughly(recent)
+
+    def _forget_all_but(self, first_ns: int, last_ns: int) -> None:
+        while self._epochs[0].end_ns < first_ns:
+            self._epochs.popleft()
+        self._fixes = [fix for fix in self._fixes if first_ns <= fix.stamp_ns <= last_ns]
+        self._still_ns = {stamp_ns for stamp_ns in self._still_ns if first_ns <= stamp_ns <= last_ns}
+        fresh_ns = self._epochs[-1].end_ns - NS_PER_S - _LATENCY_NS
+        self._fields = [field for field in self._fields if fresh_ns <= field.stamp_ns <= last_ns]
+
+    def _window(self, length_s: float) -> Window:
+        end_ns = self._epochs[-1].end_ns
+        first_ns = end_ns - round(length_s * NS_PER_S)
+        epochs = [epoch for epoch in self._epochs if epoch.end_ns > first_ns]
+        fixes: list[Fix] = []
+        for fix in reversed(self._fixes):
+            latest_ns = fixes[0].stamp_ns - _FIX_SPACING_NS if fixes else end_ns - _LATENCY_NS
+            if epochs[0].start_ns <= fix.stamp_ns <= latest_ns:
+                fixes.insert(0, fix)
+        places = [fix.place._replace(height_m=0.0) for fix in fixes]
+        plane = TangentPlane(places[-1]) if places else None
+        return Window(
+            end_ns=end_ns,
+            edges_s=np.array([epochs[0].start_ns - end_ns] + [epoch.end_ns - end_ns for epoch in epochs]) * 1e-9,
+            means=np.array([epoch.mean for epoch in epochs]) - np.r_[self._gyro_bias, np.zeros(3)],
+            still=np.array([e.end_ns in self._still_ns and e.end_ns <= end_ns - _LATENCY_NS for e in epochs]),
+            fix_times_s=np.array([fix.stamp_ns - end_ns for fix in fixes]) * 1e-9,
+            fix_positions_m=np.array([plane.position_of(place)[:2] for place in places] if plane else []),
+            fix_sigmas_m=np.array([fix.sigma_or(self._settings.gnss.sigma_m)[:2].max() for fix in fixes]),
+        )
+
+    def _rests(self, recent: Window) -> bool:
+        judged = recent.edges_s[1:] <= -_LATENCY_NS * 1e-9
+        return judged.any() and bool(recent.still[judged][-1]) and not _fixes_show_motion(recent, 1.0)
+
+    def _at_rest(self, recent: Window) -> Alignment:
+        # The detector's window makes the second before its last verdict still too.
+        middles_s = 0.5 * (recent.edges_s[1:] + recent.edges_s[:-1]) + _LATENCY_NS * 1e-9
+        judged = (middles_s > -1.0) & (middles_s < 0.0)
+        mean = recent.means[judged if judged.any() else slice(None)].mean(axis=0)
+        self._rest.add(mean + np.r_[self._gyro_bias, np.zeros(3)])
+        self._gyro_bias = self._rest.mean[:3]
+        enu_from_body, heading_sigma_rad = self._resting_attitude(mean[3:])
+        imu = self._settings.imu
+        tilt_sigma_rad = math.hypot(imu.accel_bias_sigma / STANDARD_GRAVITY_M_S2, 0.01)
+        return Alignment(recent.end_ns, enu_from_body, tilt_sigma_rad, heading_sigma_rad, np.zeros(3), 0.0)
+
+    def _resting_attitude(self, force: Array) -> tuple[Array, float]:
+        settings, rest = self._settings, self._rest
+        if settings.alignment.gyrocompass and rest.seconds >= _GYROCOMPASS_AFTER_S:
+            due = [fix for fix in self._fixes if fix.stamp_ns <= self._epochs[-1].end_ns - _LATENCY_NS]
+            latitude_rad = due[-1].place.latitude_rad if due else None
+            sigma_rad = at_rest.gyrocompass_sigma(rest.mean[3:], rest.mean[:3], rest.rate_sigma, latitude_rad)
+            if math.isfinite(sigma_rad):
+                self.method, self.remark = "gyrocompass", ""
+                return at_rest.gyrocompass(rest.mean[3:], rest.mean[:3]), sigma_rad
+        return self._magnetic_attitude(force, 0.0)
+
+    def _magnetic_attitude(self, force: Array, tilt_sigma_rad: float) -> tuple[Array, float]:
+        settings = self._settings
+        fields = [field.field_t for field in self._fields if field.stamp_ns <= self._epochs[-1].end_ns - _LATENCY_NS]
+        self.method, self.remark = "levelling", "no heading until fixes show motion"
+        if fields and settings.alignment.method != "levelling":
+            field_t = np.mean(fields, axis=0)
+            if objection := at_rest.magnetic_objection(force, field_t):
+                self.remark += f"; {objection}"
+            else:
+                self.method, self.remark = settings.alignment.method, ""
+                solve = at_rest.quest if self.method == "quest" else at_rest.saam
+                # At middle latitudes the field dips so steeply that a tilt error gives twice as much heading error.
+                sigma_rad = math.hypot(math.radians(settings.mag.heading_sigma_deg), 2.0 * tilt_sigma_rad)
+                return solve(force, field_t, math.radians(settings.mag.declination_deg)), sigma_rad
+        return at_rest.level(force), UNKNOWN_HEADING_SIGMA_RAD
+
+    def _in_motion(self) -> Alignment | None:
+        """From the shortest window that settles it, since gyro errors grow with length."""
+        for length_s in _WINDOWS_S if self._fixes else ():
+            window = self._window(length_s)
+            fresh = len(window.fix_times_s) >= 3 and window.fix_times_s[-1] > -2.5
+            if fresh and _fixes_show_motion(window, 3.0) and (alignment := align_in_motion(window, self._vehicle)):
+                self.method, self.remark = "motion", ""
+                self._headings_from_motion += 1
+                return alignment
+        return None
+
+    def _roughly(self, recent: Window) -> Alignment:
+        """Takes the mean specific force for gravity, and leaves the speed open."""
+        force = np.diff(recent.edges_s) @ carried_attitudes(recent.edges_s, recent.means)[1]
+        enu_from_body, sigma_rad = self._magnetic_attitude(force, _MOVING_TILT_SIGMA_RAD)
+        return Alignment(
+            recent.end_ns, enu_from_body, _MOVING_TILT_SIGMA_RAD, sigma_rad, np.zeros(3), _UNKNOWN_SPEED_SIGMA_M_S
+        )
+
+
+def _fixes_show_motion(window: Window, sigmas: float) -> bool:
+    if len(window.fix_times_s) < 2:
+        return False
+    travelled_m = np.linalg.norm(window.fix_positions_m - window.fix_positions_m[-1], axis=1).max()
+    return bool(travelled_m > 0.3 + sigmas * np.median(window.fix_sigmas_m))

@@ -1,0 +1,87 @@
+"""Decides, from the IMU and any wheel speed, whether the vehicle stands still.
+
+No IMU can tell rest from perfectly smooth motion, so the filter checks each verdict against its own speed.
+"""
+
+import math
+from bisect import insort
+
+import numpy as np
+
+from ins_aided.kernels import Array
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
+from ins_aided.settings import Settings
+from ins_aided.stationarity.measures import spectral_motion, windowed_motion
+
+_LARGEST_GYRO_BIAS_RAD_S = 0.1
+_WHEELS_TURN_M_S = 0.02
+_WHEEL_SPEED_LASTS_NS = 3 * NS_PER_S // 2
+# Wheel speed counts only once it is this old, by when it has arrived: the verdict then depends on stamps alone.
+_WHEEL_LATENCY_NS = NS_PER_S // 10
+_ONSET_S = 0.3
+# Pulling away is smooth and has nothing in the band of the ride, but it shifts the means.
+_DEPARTURE_IN_THRESHOLDS = 2.0
+
+
+class StopDetector:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings.zupt
+        self._uses_wheels = "wheel" in settings.aids
+        self._measure = spectral_motion if settings.zupt.detector == "spectral" else windowed_motion
+        self._wheel_speeds: list[tuple[int, float]] = []
+        self._start_over()
+
+    def _start_over(self) -> None:
+        self.reason = "the window is not full yet"
+        self._stamps_ns = np.empty(0, np.int64)
+        self._signals = np.empty((0, 6))
+        self._at_stop: Array | None = None
+
+    def add(self, wheel: WheelSpeed) -> None:
+        if self._uses_wheels and math.isfinite(wheel.speed_m_s):
+            insort(self._wheel_speeds, (wheel.stamp_ns, wheel.speed_m_s))
+            del self._wheel_speeds[:-1000]
+
+    def is_still(self, epoch: Epoch) -> bool:
+        """Takes each epoch in turn. Afterwards `reason` says why the answer was no."""
+        if epoch.begins_stream:
+            self._start_over()
+        new = epoch.samples[2:]
+        first = np.searchsorted(self._stamps_ns, epoch.end_ns - round(self._settings.window_s * NS_PER_S))
+        self._stamps_ns = np.concatenate((self._stamps_ns[first:], new.stamps_ns))
+        self._signals = np.concatenate((self._signals[first:], np.concatenate((new.gyro, new.accel), axis=1)))
+        self.reason = "the wheels turn" if self._wheels_turn(epoch.end_ns) else self._imu_objection()
+        if self.reason:
+            self._at_stop = None
+        return not self.reason
+
+    def _wheels_turn(self, now_ns: int) -> bool:
+        """Wheels can only veto a stop: a dead encoder reads zero too."""
+        speeds, due_ns = self._wheel_speeds, now_ns - _WHEEL_LATENCY_NS
+        while len(speeds) > 1 and speeds[1][0] <= due_ns:
+            del speeds[0]
+        return (
+            bool(speeds) and 0 <= due_ns - speeds[0][0] < _WHEEL_SPEED_LASTS_NS and abs(speeds[0][1]) > _WHEELS_TURN_M_S
+        )
+
+    def _imu_objection(self) -> str:
+        settings = self._settings
+        seconds = (self._stamps_ns - self._stamps_ns[-1]) * 1e-9
+        if len(seconds) < 4 or -seconds[0] < 0.7 * settings.window_s:
+            return "the window is not full yet"
+        rocking, swaying = self._measure(seconds, self._signals)
+        if rocking > settings.gyro_threshold or swaying > settings.accel_threshold:
+            return "the IMU rocks"
+        mean = self._signals.mean(axis=0)
+        if math.hypot(*mean[:3]) > _LARGEST_GYRO_BIAS_RAD_S:
+            return "the IMU turns"
+        if self._at_stop is None:
+            self._at_stop = mean
+        shift = self._signals[seconds >= -_ONSET_S].mean(axis=0) - self._at_stop
+        if (
+            math.hypot(*shift[:3]) > _DEPARTURE_IN_THRESHOLDS * settings.gyro_threshold
+            or math.hypot(*shift[3:]) > _DEPARTURE_IN_THRESHOLDS * settings.accel_threshold
+        ):
+            return "the IMU is pulling away"
+        return ""
