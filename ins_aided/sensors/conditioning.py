@@ -8,7 +8,7 @@ import numpy as np
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples, MagneticField
-from ins_aided.settings import ImuSettings
+from ins_aided.settings import Settings
 
 _TO_SI = {
     "rad/s": 1.0,
@@ -28,11 +28,13 @@ _SAMPLES_TO_CONFIRM_JUMP = 3
 
 
 class Conditioner:
-    def __init__(self, settings: ImuSettings) -> None:
-        self.body_from_sensor = matrix_from_euler(*np.radians(settings.mounting_rpy_deg))
+    def __init__(self, settings: Settings) -> None:
+        self.body_from_sensor = matrix_from_euler(*np.radians(settings.imu.mounting_rpy_deg))
         self.dropped: Counter[str] = Counter()
         self.passed = 0
-        self._settings = settings
+        self._settings = settings.imu
+        self._hard_iron_t = np.array(settings.mag.hard_iron_t)
+        self._soft_iron = np.reshape(settings.mag.soft_iron, (3, 3))
         self._last_ns: int | None = None
         self._jumped = 0
 
@@ -51,7 +53,8 @@ class Conditioner:
         if not np.isfinite(raw.field_t).all() or not raw.field_t.any():
             self.dropped["magnetic field zero or not finite"] += 1
             return None
-        return MagneticField(raw.stamp_ns, self.body_from_sensor @ raw.field_t * _TO_SI[self._settings.mag_unit])
+        field_t = self._soft_iron @ (raw.field_t * _TO_SI[self._settings.mag_unit] - self._hard_iron_t)
+        return MagneticField(raw.stamp_ns, self.body_from_sensor @ field_t)
 
     def _in_order(self, stamp_ns: int) -> bool:
         step_ns = 1 if self._last_ns is None else stamp_ns - self._last_ns

@@ -9,7 +9,8 @@ from typing import Any
 import yaml
 
 from ins_aided.errors import InputError, suggest
-from ins_aided.settings import Description, Settings, flatten
+from ins_aided.settings.description import Description, flatten
+from ins_aided.settings.navigation import Settings
 
 NODE_NAMES = ("imu_bridge", "coarse_alignment", "strapdown_ins", "zupt_detector", "ekf_fusion")
 _KNOWN = {name: (default, description) for name, default, description in flatten(Settings())}
