@@ -1,0 +1,92 @@
+"""What every aid does: observe, then be gated, fused, recorded, and recovered if the gate was the one that was wrong."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Generic, TypeVar
+
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.update import Observation, update
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.settings import Settings
+
+Input = TypeVar("Input")
+
+# After a longer silence, earlier agreement says nothing about who is right now.
+_SILENCE_NS = 5 * NS_PER_S
+_ADAPTATION_TIME_S = 10.0
+_LARGEST_ADAPTING_SQUARE = 6.0
+
+
+class Aid(ABC, Generic[Input]):
+    name: str
+    gate_sigmas = 5.0
+    noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+
+    @abstractmethod
+    def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
+        """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
+
+    def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
+        """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
+        return False
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
+        observation = self.observe(estimate, epoch, reading)
+        if observation is None:
+            return False
+        innovation = update(estimate, observation, self.gate_sigmas)
+        status, now_ns = estimate.status(self.name), epoch.end_ns
+        unbroken = status.last_seen_ns is not None and now_ns - status.last_seen_ns < _SILENCE_NS
+        trusted_since_ns = status.trusted_since_ns if unbroken else None
+        ratio = innovation.mean_square / self.gate_sigmas**2
+        if ratio <= 1.0:
+            # Innovations tell about the noise only so far as they are made of it.
+            pace = min(self.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1) * innovation.noise_share
+            factor = status.noise_factor * (1.0 + pace * (min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0))
+            status = status._replace(
+                fused=status.fused + 1,
+                test_ratio=ratio,
+                noise_factor=min(max(factor, self.noise_factors[0]), self.noise_factors[1]),
+                last_seen_ns=now_ns,
+                last_fused_ns=now_ns,
+                trusted_since_ns=now_ns if trusted_since_ns is None else trusted_since_ns,
+                rejected_since_ns=None,
+                remark="",
+            )
+            estimate.note(self.name, status)
+            return True
+        since_ns = status.rejected_since_ns if unbroken and status.rejected_since_ns is not None else now_ns
+        status = status._replace(
+            rejected=status.rejected + 1,
+            test_ratio=ratio,
+            last_seen_ns=now_ns,
+            trusted_since_ns=trusted_since_ns,
+            rejected_since_ns=since_ns,
+            remark="contradicts the estimate",
+        )
+        estimate.note(self.name, status)
+        if self.recover(estimate, observation, reading):
+            estimate.note(self.name, status._replace(resets=status.resets + 1, trusted_since_ns=None))
+        return False
+
+    def interval_s(self, estimate: Estimate) -> float:
+        """Since the reading before this one."""
+        last_ns = estimate.status(self.name).last_seen_ns
+        return math.inf if last_ns is None else max(estimate.stamp_ns - last_ns, 1) / NS_PER_S
+
+    def repeats(self, estimate: Estimate, correlation_time_s: float) -> float:
+        return max(correlation_time_s / self.interval_s(estimate), 1.0)
+
+    def rejected_for_s(self, estimate: Estimate) -> float:
+        since_ns = estimate.status(self.name).rejected_since_ns
+        return 0.0 if since_ns is None else (estimate.stamp_ns - since_ns) / NS_PER_S
+
+    def decline(self, estimate: Estimate, remark: str) -> bool:
+        """Records why a reading was not even tried."""
+        status = estimate.status(self.name)
+        estimate.note(self.name, status._replace(rejected=status.rejected + 1, remark=remark))
+        return False

@@ -1,0 +1,113 @@
+"""GNSS position: the antenna's place a moment ago, with an error that mostly wanders slowly."""
+
+import math
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.anchoring import anchor_at
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.lookback import changes_since, displacement_then
+from ins_aided.fusion.update import Observation
+from ins_aided.geometry.earth import ecef_from_geodetic
+from ins_aided.geometry.rotations import skew
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S, Fix
+from ins_aided.settings import Settings
+from ins_aided.strapdown.mechanisation import HEIGHT, ecef_from_nav_of, enu_from_nav_of, position_ecef_of
+
+# Receivers filter their solution, so little of the stated error is fresh in each fix.
+_WHITE_SHARE = 0.15
+_LEAST_SIGMA_M = 0.01  # the antenna sways relative to the IMU
+_TIMING_JITTER_S = 0.002
+# A reflection can hold a fix astray for seconds. An estimate that fixes have not lately backed gives way sooner.
+_PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
+_ESTABLISHED_NS = 10 * NS_PER_S
+_TOO_FAR_TO_LINEARISE_M = 1000.0
+
+
+class GnssPosition(Aid[Fix]):
+    name = "gnss_position"
+    noise_factors = (0.02, 30.0)
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._antenna_body = np.subtract(settings.gnss.antenna_m, settings.imu.position_m)
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
+        if not reading.usable:
+            return self.decline(estimate, "the receiver has no fix")
+        if not estimate.place_known:
+            self._anchor(estimate, reading)
+        self._let_error_wander(estimate, reading)
+        fused = super().fuse(estimate, epoch, reading)
+        if fused:
+            estimate.blind_distance_m = 0.0
+        return fused
+
+    def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.POSITION_DELAY]
+        displacement, jacobian = displacement_then(estimate.velocity_nav, estimate.trail, age_s)
+        swing = np.cross(estimate.rate_body, self._antenna_body) if self._antenna_body.any() else self._antenna_body
+        lever = estimate.nav_from_body @ (self._antenna_body - age_s * swing)
+        velocity = estimate.velocity_nav - changes_since(estimate.trail, age_s)[0] + estimate.nav_from_body @ swing
+        jacobian[:, layout.ATTITUDE] -= skew(lever)
+        jacobian[:, layout.POSITION_DELAY] = -velocity
+
+        rows = 3 if math.isfinite(reading.place.height_m) else 2
+        place = reading.place if rows == 3 else reading.place._replace(height_m=estimate.nav[HEIGHT])
+        measured = (ecef_from_geodetic(place) - position_ecef_of(estimate.nav)) @ ecef_from_nav_of(estimate.nav)
+        enu_from_nav = enu_from_nav_of(estimate.nav)
+        residual = enu_from_nav @ (measured - displacement - lever) - estimate.values[layout.FIX_ERROR]
+        if rows == 3 and abs(residual[2]) > _TOO_FAR_TO_LINEARISE_M > math.hypot(*residual[:2]):
+            rows = 2
+        jacobian = enu_from_nav @ jacobian
+        jacobian[:, layout.FIX_ERROR] = np.eye(3)
+
+        speed = estimate.speed_m_s
+        fresh = (_WHITE_SHARE * reading.sigma_or(self.settings.gnss.sigma_m)) ** 2 + _LEAST_SIGMA_M**2
+        variance = (fresh + (_TIMING_JITTER_S * speed) ** 2) * estimate.status(self.name).noise_factor
+        # A large heading error also shortens each second's progress, which the linearisation leaves out.
+        variance += (estimate.covariance[layout.HEADING, layout.HEADING] * speed) ** 2
+        if not estimate.heading_known:
+            variance += self._antenna_body[:2] @ self._antenna_body[:2]
+        return Observation(residual[:rows], jacobian[:rows], variance[:rows])
+
+    def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
+        status = estimate.status(self.name)
+        established = (
+            status.trusted_since_ns is not None
+            and status.last_fused_ns is not None
+            and status.last_fused_ns - status.trusted_since_ns > _ESTABLISHED_NS
+        )
+        rejected_s = self.rejected_for_s(estimate)
+        if rejected_s < (_PATIENCE_S if established else _SHORT_PATIENCE_S):
+            return False
+        miss_m = float(np.linalg.norm(observation.residual))
+        if miss_m > _TOO_FAR_TO_LINEARISE_M:
+            self._anchor(estimate, reading)
+        else:
+            estimate.loosen(layout.POSITION, np.full(3, miss_m**2))
+        # Whatever made the position drift may still be at work.
+        drift_m_s = min(miss_m / rejected_s, 1.0 + 0.1 * estimate.speed_m_s)
+        estimate.loosen(layout.VELOCITY, np.full(3, drift_m_s**2))
+        estimate.loosen(layout.ATTITUDE, np.array((0.005, 0.005, 0.03 * estimate.heading_known)) ** 2)
+        return True
+
+    def _anchor(self, estimate: Estimate, fix: Fix) -> None:
+        sigma_m = fix.sigma_or(self.settings.gnss.sigma_m).max()
+        anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
+
+    def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
+        """A Gauss-Markov process of the stated size. The innovations set its pace, as they set the fresh noise."""
+        sigma_m, before_m = fix.sigma_or(self.settings.gnss.sigma_m), estimate.fix_sigma_m
+        pace = estimate.status(self.name).noise_factor / self.settings.gnss.correlation_time_s
+        # When the stated error shrinks, what is left is one independent part of what was there.
+        kept = math.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
+        covariance = estimate.covariance.copy()
+        covariance[layout.FIX_ERROR] *= kept[:, None]
+        covariance[:, layout.FIX_ERROR] *= kept
+        covariance[layout.FIX_ERROR, layout.FIX_ERROR] += np.diag(sigma_m**2 - (kept * before_m) ** 2)
+        estimate.covariance, estimate.fix_sigma_m = covariance, sigma_m
+        estimate.assign(layout.FIX_ERROR, kept * estimate.values[layout.FIX_ERROR])

@@ -1,0 +1,86 @@
+"""Ties a relative estimate to the Earth. Place and heading can each come at any time, and neither is a small error."""
+
+import math
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.update import Observation, update
+from ins_aided.geometry.earth import EARTH_RATE_RAD_S, Geodetic, TangentPlane, normal_gravity
+from ins_aided.geometry.rotations import about_z, skew
+from ins_aided.kernels import Array
+from ins_aided.settings import Settings
+from ins_aided.strapdown import mechanisation
+
+# Gravity here is within 0.03 m/s² of gravity anywhere; the accelerometer bias takes up the rest.
+_STAND_IN = Geodetic(math.radians(45.0), 0.0, 0.0)
+_UNKNOWN_HEIGHT_SIGMA_M = 3000.0
+_SAME_REGION_M = 50e3
+
+
+def first_origin(settings: Settings) -> Geodetic:
+    return (
+        Geodetic(math.radians(settings.datum[0]), math.radians(settings.datum[1]), 0.0) if settings.datum else _STAND_IN
+    )
+
+
+def anchor_at(estimate: Estimate, place: Geodetic, sigma_m: float, settings: Settings) -> None:
+    """Moves the estimate to a place, keeping its attitude and velocity relative to the local level and north."""
+    latitude_rad, _, height_m = mechanisation.geodetic_of(estimate.nav)
+    sigmas_m = np.array((sigma_m, sigma_m, sigma_m if math.isfinite(place.height_m) else _UNKNOWN_HEIGHT_SIGMA_M))
+    place = place if math.isfinite(place.height_m) else place._replace(height_m=height_m)
+    if not estimate.place_known or np.linalg.norm(estimate.plane.position_of(place)) > _SAME_REGION_M:
+        # The first fix is the map's origin, unless it proves to have been nowhere near. A datum gives no height.
+        estimate.plane = TangentPlane(
+            first_origin(settings)._replace(height_m=place.height_m) if settings.datum else place
+        )
+
+    lighter = normal_gravity(math.sin(latitude_rad), height_m) - normal_gravity(
+        math.sin(place.latitude_rad), place.height_m
+    )
+    estimate.assign(layout.ACCEL_BIAS, estimate.values[layout.ACCEL_BIAS] + lighter * estimate.nav_from_body[2])
+    enu_from_nav = mechanisation.enu_from_nav_of(estimate.nav)
+    _turn_level_vectors(estimate, enu_from_nav)
+    estimate.nav = mechanisation.nav_state(
+        place, enu_from_nav @ estimate.velocity_nav, enu_from_nav @ estimate.nav_from_body
+    )
+    estimate.forget(layout.POSITION, np.diag(sigmas_m**2))
+    estimate.place_known = True
+    _settle_earth_rate(estimate)
+
+
+def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float) -> None:
+    """Turns the vehicle about the vertical where it stands, keeping all that has been learnt about the sensors."""
+    still = (0.0, 0.0, 0.0)
+    estimate.nav = mechanisation.corrected(estimate.nav, (0.0, 0.0, angle_rad), still, still, estimate.north_slaved)
+    _turn_level_vectors(estimate, about_z(angle_rad))
+    estimate.forget(slice(layout.HEADING, layout.HEADING + 1), np.array([[sigma_rad**2]]))
+    if estimate.place_known:  # its position has followed the fixes, not the motion
+        estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION])
+    if "mag" in estimate.aids:  # its offset was learnt against the old heading
+        estimate.note("mag", estimate.status("mag")._replace(last_seen_ns=None))
+    estimate.heading_known, estimate.heading_doubts = True, 0
+    _settle_earth_rate(estimate)
+
+
+def _turn_level_vectors(estimate: Estimate, rotation: Array) -> None:
+    turn = np.eye(layout.SIZE)
+    for block in (layout.ATTITUDE, layout.VELOCITY, layout.EARTH_RATE):
+        turn[block, block] = rotation
+    estimate.values = turn @ estimate.values
+    covariance = turn @ estimate.covariance @ turn.T
+    estimate.covariance = 0.5 * (covariance + covariance.T)
+    estimate.trail = np.column_stack((estimate.trail[:, 0], estimate.trail[:, 1:] @ rotation.T))
+
+
+def _settle_earth_rate(estimate: Estimate) -> None:
+    """Once the Earth's rate is known, the gyro biases give back the part of it that they had absorbed."""
+    if not estimate.georeferenced or not estimate.covariance[layout.EARTH_RATE, layout.EARTH_RATE].any():
+        return
+    jacobian = np.eye(layout.SIZE)[layout.EARTH_RATE]
+    jacobian[:, layout.ATTITUDE] = -skew(estimate.earth_rate_nav)
+    residual = estimate.earth_rate_nav - estimate.values[layout.EARTH_RATE]
+    update(estimate, Observation(residual, jacobian, np.full(3, (0.02 * EARTH_RATE_RAD_S) ** 2)))
+    estimate.forget(layout.EARTH_RATE, np.zeros((3, 3)))
+    estimate.assign(layout.EARTH_RATE, 0.0)

@@ -1,0 +1,114 @@
+"""All that the filter knows at one instant."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.geometry.earth import EARTH_RATE_RAD_S, TangentPlane
+from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.geometry.tuples import vector_at
+from ins_aided.kernels import Array
+from ins_aided.strapdown import mechanisation
+
+_NO_TRAIL = np.empty((0, 4))
+
+
+class AidStatus(NamedTuple):
+    """The same record for every aid."""
+
+    fused: int = 0
+    rejected: int = 0
+    resets: int = 0
+    test_ratio: float = 0.0  # of the last innovation; above 1 it is rejected
+    noise_factor: float = 1.0  # how much more variance the innovations show than was assumed
+    last_seen_ns: int | None = None
+    last_fused_ns: int | None = None
+    trusted_since_ns: int | None = None  # start of the latest run of fused measurements
+    rejected_since_ns: int | None = None
+    remark: str = ""
+
+
+@dataclass
+class Estimate:
+    """Members are replaced, never changed in place, so that a checkpoint is a shallow copy."""
+
+    stamp_ns: int
+    nav: Array
+    values: Array  # of all but the navigation states, laid out like the error state
+    covariance: Array
+    plane: TangentPlane  # at the map's origin
+    north_slaved: bool
+    place_known: bool = False  # until then the estimate sits at a stand-in place
+    heading_known: bool = False
+    heading_doubts: int = 0  # alignments in a row that contradict the heading
+    blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
+    stationary: bool = False
+    rate_body: Array = field(default_factory=lambda: np.zeros(3))  # corrected mean over the last epoch
+    load_body: Array = field(default_factory=lambda: np.zeros(3))  # specific force, as slow as the springs feel it
+    trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
+    fix_sigma_m: Array = field(default_factory=lambda: np.zeros(3))  # as stated by the last fix
+    usual_field_t: Array | None = None  # level and upward strength of the undisturbed field
+    seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
+    aids: dict[str, AidStatus] = field(default_factory=dict)
+
+    def checkpoint(self) -> "Estimate":
+        twin = object.__new__(Estimate)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    @property
+    def velocity_nav(self) -> Array:
+        return self.nav[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY]
+
+    @property
+    def speed_m_s(self) -> float:
+        return math.hypot(*self.velocity_nav.tolist())
+
+    @property
+    def nav_from_body(self) -> Array:
+        return mechanisation.nav_from_body_of(self.nav)
+
+    @property
+    def vehicle_from_body(self) -> Array:
+        return matrix_from_euler(0.0, *self.values[layout.MOUNTING].tolist())
+
+    @property
+    def georeferenced(self) -> bool:
+        return self.place_known and self.heading_known
+
+    @property
+    def earth_rate_nav(self) -> Array:
+        if self.georeferenced:
+            return EARTH_RATE_RAD_S * mechanisation.ecef_from_nav_of(self.nav)[2]
+        return self.values[layout.EARTH_RATE]
+
+    def status(self, aid: str) -> AidStatus:
+        return self.aids.get(aid) or AidStatus()
+
+    def note(self, aid: str, status: AidStatus) -> None:
+        self.aids = {**self.aids, aid: status}
+
+    def correct(self, error: Array) -> None:
+        self.nav = mechanisation.corrected(
+            self.nav, vector_at(error, 0), vector_at(error, 3), vector_at(error, 6), self.north_slaved
+        )
+        self.values = self.values + error
+        self.values[layout.NAVIGATION] = 0.0
+
+    def loosen(self, block: slice, variance: Array) -> None:
+        """Adds uncertainty to one part."""
+        self.covariance = self.covariance.copy()
+        self.covariance[block, block] += np.diag(variance)
+
+    def forget(self, block: slice, covariance: Array) -> None:
+        """Makes one part independent of the rest, with this covariance."""
+        self.covariance = self.covariance.copy()
+        self.covariance[block, :] = self.covariance[:, block] = 0.0
+        self.covariance[block, block] = covariance
+
+    def assign(self, block: slice | int, value: Array | float) -> None:
+        self.values = self.values.copy()
+        self.values[block] = value

@@ -1,0 +1,71 @@
+"""The filter with a short memory, so that its estimate depends on stamps and not on the order of arrival."""
+
+from bisect import bisect_left, insort
+from collections import Counter
+from dataclasses import dataclass
+
+from ins_aided.alignment.result import Alignment
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.filter import Filter, FilterInput
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S, Standstill
+from ins_aided.settings import Settings
+
+_MOST_WAITING = 20_000
+
+
+@dataclass(slots=True)
+class _Step:
+    before: Estimate | None
+    epoch: Epoch
+    inputs: list[FilterInput]
+
+
+def _due_ns(reading: FilterInput) -> int:
+    """Verdicts on an epoch come from other nodes just after it, so they belong to the next."""
+    return reading.stamp_ns + isinstance(reading, Standstill | Alignment)
+
+
+class Fusion:
+    def __init__(self, settings: Settings) -> None:
+        self.estimate: Estimate | None = None
+        self.too_late: Counter[str] = Counter()  # by the type of input
+        self.lateness_s: dict[str, float] = {}  # of the last one that was
+        self._filter = Filter(settings)
+        self._history_ns = round(settings.filter.history_s * NS_PER_S)
+        self._steps: list[_Step] = []
+        self._waiting: list[FilterInput] = []  # stamped after the newest epoch
+        self._first_stale: int | None = None
+
+    def add(self, reading: FilterInput) -> None:
+        due_ns, steps = _due_ns(reading), self._steps
+        if not steps or due_ns > steps[-1].epoch.end_ns:
+            insort(self._waiting, reading, key=_due_ns)
+            del self._waiting[_MOST_WAITING:]
+        elif due_ns <= steps[0].epoch.start_ns:
+            self.too_late[type(reading).__name__] += 1
+            self.lateness_s[type(reading).__name__] = (steps[-1].epoch.end_ns - due_ns) / NS_PER_S
+        else:
+            index = bisect_left(steps, due_ns, key=lambda step: step.epoch.end_ns)
+            insort(steps[index].inputs, reading, key=_due_ns)
+            self._first_stale = index if self._first_stale is None else min(index, self._first_stale)
+
+    def step(self, epoch: Epoch) -> Estimate | None:
+        """Redoes the steps that late inputs have outdated, then takes this one."""
+        if epoch.begins_stream:
+            self.estimate, self._steps, self._first_stale = None, [], None
+        if self._first_stale is not None:
+            self.estimate = self._steps[self._first_stale].before
+            for step in self._steps[self._first_stale :]:
+                step.before = self.estimate
+                self.estimate = self._filter.step(step.before, step.epoch, step.inputs)
+            self._first_stale = None
+
+        due = bisect_left(self._waiting, epoch.end_ns + 1, key=_due_ns)
+        inputs = [reading for reading in self._waiting[:due] if _due_ns(reading) > epoch.start_ns]
+        del self._waiting[:due]
+        self._steps.append(_Step(self.estimate, epoch, inputs))
+        while self._steps[0].epoch.end_ns < epoch.end_ns - self._history_ns:
+            del self._steps[0]
+        self.estimate = self._filter.step(self.estimate, epoch, inputs)
+        return self.estimate

@@ -1,0 +1,99 @@
+"""What the filter does with an alignment: start, take up a heading, or start again when it has gone wrong."""
+
+import math
+
+import numpy as np
+
+from ins_aided.alignment.result import Alignment
+from ins_aided.fusion import layout
+from ins_aided.fusion.anchoring import anchor_at, first_origin, turn_to_heading
+from ins_aided.fusion.calibration import prior
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.geometry.earth import Geodetic, TangentPlane
+from ins_aided.geometry.rotations import about_z, heading_between
+from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.settings import Settings
+from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of, nav_state
+
+NAME = "alignment"
+_RESTING_SIGMA_M_S = 0.1
+_CONTRADICTION_RAD = math.radians(30.0)
+_DOUBTS_TO_START_AGAIN = 3
+_AGREEMENT_LASTS_NS = 2 * NS_PER_S
+# A gyro can be further off than its stated spread, and only a stop would show that at once.
+_UNSEEN_YAW_BIAS_RAD_S = 0.02
+
+
+def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Settings) -> Estimate:
+    if estimate is None:
+        return _start(alignment, settings)
+    if not alignment.has_heading:
+        return estimate
+    turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
+    if not estimate.heading_known:
+        if not _worth_keeping(estimate, alignment):
+            return _start_again(estimate, alignment, settings)
+        turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
+    elif not alignment.at_rest and alignment.velocity_body_m_s.any():  # only motion can overrule a heading
+        contradicts = abs(turn_rad) > max(_CONTRADICTION_RAD, 3.0 * alignment.heading_sigma_rad)
+        estimate.heading_doubts = (
+            estimate.heading_doubts + 1 if contradicts and _is_outvoted(estimate, alignment) else 0
+        )
+        if estimate.heading_doubts >= _DOUBTS_TO_START_AGAIN:
+            return _start_again(estimate, alignment, settings)
+    return estimate
+
+
+def _is_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
+    """The aligner assumes forward motion where it cannot tell, so it does not overrule a filter that saw it reverse."""
+    reversing = (estimate.velocity_nav @ estimate.nav_from_body)[0] < 0.0
+    status = estimate.status("gnss_position")
+    agrees = status.rejected_since_ns is None and status.noise_factor < 10.0
+    return not (reversing and agrees and estimate.speed_m_s < 4.0 and estimate.status("zvu").fused > 0)
+
+
+def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
+    """An estimate that began at a guessed speed may have learnt wrong things since."""
+    if not alignment.velocity_body_m_s.any():
+        return True
+    miss_m_s = np.linalg.norm(estimate.velocity_nav @ estimate.nav_from_body - alignment.velocity_body_m_s)
+    consistent = miss_m_s < 1.0 + 3.0 * alignment.velocity_sigma_m_s + 0.3 * estimate.speed_m_s
+    return estimate.status("zvu").fused > 0 and bool(consistent)
+
+
+def _start(alignment: Alignment, settings: Settings) -> Estimate:
+    origin = first_origin(settings)
+    enu_from_body = alignment.enu_from_body
+    if not alignment.has_heading and settings.datum:
+        enu_from_body = about_z(settings.datum[2]) @ enu_from_body  # along the map's x
+    nav = nav_state(origin, enu_from_body @ alignment.velocity_body_m_s, enu_from_body)
+    # The map's origin is where base_link starts.
+    origin = TangentPlane(origin).place_of(-enu_from_body @ settings.imu.position_m) if not settings.datum else origin
+    values, covariance = prior(settings)
+    heading_sigma_rad = alignment.heading_sigma_rad if alignment.has_heading else 0.0  # it defines the relative frame
+    sigmas = (
+        [alignment.tilt_sigma_rad] * 2 + [heading_sigma_rad] + [alignment.velocity_sigma_m_s or _RESTING_SIGMA_M_S] * 3
+    )
+    covariance[:6, :6] = np.diag(np.square(sigmas))
+    if not alignment.at_rest:
+        yaw_bias = layout.GYRO_BIAS.stop - 1
+        covariance[yaw_bias, yaw_bias] *= (_UNSEEN_YAW_BIAS_RAD_S / 0.005) ** 2
+    estimate = Estimate(
+        alignment.stamp_ns, nav, values, covariance, TangentPlane(origin), settings.filter.frame == "north"
+    )
+    estimate.heading_known = alignment.has_heading
+    return estimate
+
+
+def _start_again(old: Estimate, alignment: Alignment, settings: Settings) -> Estimate:
+    """Keeps the map and the aids' counts, and nothing else."""
+    estimate = _start(alignment, settings)
+    if old.place_known:
+        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), 100.0 + 3.0 * old.fix_sigma_m.max(), settings)
+        estimate.plane = old.plane
+    for name, status in old.aids.items():
+        estimate.note(name, type(status)(status.fused, status.rejected, status.resets))
+    if old.heading_known:
+        status = estimate.status(NAME)
+        estimate.note(NAME, status._replace(resets=status.resets + 1, remark="GNSS motion contradicted the heading"))
+    return estimate

@@ -1,0 +1,50 @@
+"""What the filter reports about itself: the same facts on /diagnostics and in a run's summary."""
+
+from typing import Any
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.calibration import learnt
+from ins_aided.fusion.history import Fusion
+
+_RARELY = 0.2  # the share of rejections that still counts as outliers
+
+
+def fusion_facts(fusion: Fusion) -> dict[str, Any]:
+    estimate = fusion.estimate
+    if estimate is None:
+        return {}
+    return {
+        "place_known": estimate.place_known,
+        "heading_known": estimate.heading_known,
+        "gyro_bias_rad_s": estimate.values[layout.GYRO_BIAS].round(7).tolist(),
+        "accel_bias_m_s2": estimate.values[layout.ACCEL_BIAS].round(5).tolist(),
+        "aids": {
+            name: {
+                "fused": status.fused,
+                "rejected": status.rejected,
+                "resets": status.resets,
+                "test_ratio": round(min(status.test_ratio, 1e9), 4),
+                "noise_factor": round(status.noise_factor, 3),
+            }
+            for name, status in sorted(estimate.aids.items())
+        },
+        "calibration": {name.partition(".")[2]: list(value) for name, value in learnt(estimate).items()},
+    }
+
+
+def fusion_warnings(fusion: Fusion) -> list[str]:
+    warnings = [
+        f"{count} of {kind} came too late to be fused, the last by {fusion.lateness_s[kind]:.1f} s: "
+        "check that the sensors share a clock, or raise filter.history_s"
+        for kind, count in fusion.too_late.items()
+    ]
+    estimate = fusion.estimate
+    if estimate is None:
+        return warnings
+    if not estimate.heading_known:
+        warnings.append("no heading source yet: navigating in a frame relative to the start")
+    for name, status in sorted(estimate.aids.items()):
+        if status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
+            cause = status.remark or "they contradict the estimate"
+            warnings.append(f"{name}: {status.rejected} of {status.fused + status.rejected} were rejected: {cause}")
+    return warnings
