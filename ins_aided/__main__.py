@@ -1,0 +1,7 @@
+"""`python -m ins_aided` is `ins-aided`."""
+
+import sys
+
+from ins_aided.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,59 @@
+"""summary.json, and the files that go with it."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ins_aided.evaluation.offline import Run
+from ins_aided.fusion.status import fusion_facts, fusion_warnings
+from ins_aided.recordings.trajectory import Trajectory
+from ins_aided.settings import Settings, flatten
+from ins_aided.settings.files import parameter_file_text
+
+FORMAT_VERSION = 1
+
+
+def summary_of(
+    trajectory: Trajectory, settings: Settings, facts: dict[str, Any], warnings: list[str]
+) -> dict[str, Any]:
+    seconds = trajectory.seconds
+    steps_s = np.maximum(np.diff(seconds), 0.0)
+    return {
+        "format_version": FORMAT_VERSION,
+        "rows": len(trajectory),
+        "duration_s": round(float(steps_s.sum()), 3),
+        "distance_m": round(float(np.hypot(trajectory["vel_e"], trajectory["vel_n"])[1:] @ steps_s), 1),
+        "stationary_s": round(float(trajectory["stationary"][1:] @ steps_s), 2),
+        "final_sigma_m": round(float(np.hypot(trajectory["sigma_e"][-1], trajectory["sigma_n"][-1])), 3),
+        "warnings": warnings,
+        **facts,
+        "settings": {name: value for name, value, _ in flatten(settings)},
+    }
+
+
+def summary_of_run(run: Run, settings: Settings) -> dict[str, Any]:
+    conditioner, fusion = run.navigator.conditioner, run.navigator.fusion
+    facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped), **fusion_facts(fusion)}
+    dropped = [f"dropped {count} samples: {cause}" for cause, count in conditioner.dropped.items()]
+    return summary_of(run.trajectory, settings, facts, dropped + fusion_warnings(fusion))
+
+
+def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, str]:
+    calibration = {f"calibration.{name}": value for name, value in summary["calibration"].items()}
+    return {
+        "trajectory.csv": trajectory.as_csv(),
+        "summary.json": json.dumps(summary, indent=1, ensure_ascii=False) + "\n",
+        "calibration.yaml": parameter_file_text(calibration),
+    }
+
+
+def in_words(summary: dict[str, Any]) -> list[str]:
+    (pitch, yaw, pitch_sigma, yaw_sigma) = summary["calibration"]["mounting_deg"]
+    return [
+        *(f"Warning: {warning}" for warning in summary["warnings"]),
+        f"Navigated {summary['duration_s']:.0f} s and {summary['distance_m']:.0f} m, {summary['stationary_s']:.0f} s "
+        f"of it at rest; the last position has a sigma of {summary['final_sigma_m']:.2f} m.",
+        f"The IMU is mounted {pitch:.1f} ± {pitch_sigma:.1f}° in pitch and {yaw:.1f} ± {yaw_sigma:.1f}° in yaw "
+        "from what is configured.",
+    ]

@@ -1,0 +1,88 @@
+"""trajectory.csv: the navigation result, one row for each output instant."""
+
+from array import array
+
+import numpy as np
+
+from ins_aided.fusion.solution import Solution
+from ins_aided.geometry.rotations import euler_from_matrix
+from ins_aided.kernels import Array, kernel
+from ins_aided.recordings.outputs import STAMP, format_table
+from ins_aided.sensors.samples import Stamps
+
+_FORMATS = {
+    **dict.fromkeys(("lat", "lon"), "%.9f"),
+    **dict.fromkeys(("alt", "east", "north", "up", "vel_e", "vel_n", "vel_u", "roll", "pitch", "yaw"), "%.4f"),
+    **dict.fromkeys(("sigma_e", "sigma_n", "sigma_u", "sigma_vel_e", "sigma_vel_n", "sigma_vel_u"), "%.4g"),
+    **dict.fromkeys(("sigma_tilt", "sigma_yaw", "corr_en"), "%.4g"),
+    "stationary": "%d",
+}
+_INDEX = {name: index for index, name in enumerate(_FORMATS)}
+_NOWHERE = (np.nan, np.nan, np.nan)
+
+
+class Trajectory:
+    """Columns by their names in the file, and in its units: degrees and metres."""
+
+    def __init__(self) -> None:
+        self._stamps_ns = array("q")
+        self._cells = array("d")
+
+    def __len__(self) -> int:
+        return len(self._stamps_ns)
+
+    def append(self, solution: Solution) -> None:
+        self._stamps_ns.append(solution.stamp_ns)
+        row = _row(
+            tuple(solution.place or _NOWHERE),
+            solution.position_m,
+            solution.velocity_m_s,
+            solution.plane_from_vehicle,
+            solution.enu_from_plane,
+            solution.covariance,
+            solution.stationary,
+        )
+        self._cells.frombytes(row.tobytes())
+
+    @property
+    def stamps_ns(self) -> Stamps:
+        return np.array(self._stamps_ns, np.int64)
+
+    @property
+    def seconds(self) -> Array:
+        return self.stamps_ns * 1e-9
+
+    def __getitem__(self, name: str) -> Array:
+        return np.frombuffer(self._cells)[_INDEX[name] :: len(_INDEX)].copy()
+
+    def as_csv(self) -> str:
+        columns = {name: (self[name], form) for name, form in _FORMATS.items()}
+        return format_table({"t": (self.stamps_ns, STAMP), **columns})
+
+
+@kernel
+def _row(
+    place: tuple[float, ...],
+    position_m: Array,
+    velocity_m_s: Array,
+    plane_from_vehicle: Array,
+    enu_from_plane: Array,
+    covariance: Array,
+    stationary: bool,
+) -> Array:
+    degrees = 180.0 / np.pi
+    east, north, up = enu_from_plane @ velocity_m_s
+    roll, pitch, yaw = euler_from_matrix(enu_from_plane @ plane_from_vehicle)
+    sigma = np.sqrt(np.maximum(np.diag(covariance), 0.0))
+    return np.array(
+        (
+            place[0] * degrees, place[1] * degrees, place[2],
+            position_m[0], position_m[1], position_m[2],
+            east, north, up,
+            roll * degrees, pitch * degrees, yaw * degrees,
+            sigma[0], sigma[1], sigma[2], sigma[6], sigma[7], sigma[8],
+            max(sigma[3], sigma[4]) * degrees, sigma[5] * degrees,
+            covariance[0, 1] / max(sigma[0] * sigma[1], 1e-30),
+            1.0 if stationary else 0.0,
+        )
+    )  # fmt: skip
