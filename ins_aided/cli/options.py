@@ -9,7 +9,13 @@ from ins_aided.settings import AIDS, Settings
 
 
 def add_recording(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("recording", type=Path, metavar="RECORDING", help="a drive folder")
+    parser.add_argument(
+        "recording",
+        type=Path,
+        nargs="+",
+        metavar="RECORDING",
+        help="a drive folder, a bag, a CSV file or a device's log; several are merged",
+    )
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:

@@ -19,19 +19,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from ins_aided.evaluation.offline import navigate
     from ins_aided.evaluation.summary import in_words, result_files, summary_of_run
-    from ins_aided.recordings.drive_folder import read_drive
+    from ins_aided.recordings.load import load_recording
     from ins_aided.recordings.outputs import write_together
 
     if not (arguments.rate == 0.0 or 1e-3 <= arguments.rate < math.inf):
         raise InputError(f"--rate is {arguments.rate:g}; give a rate in Hz, or 0 for every sample")
-    settings = options.settings_from(arguments)
-    recording = read_drive(arguments.recording)
+    loaded = load_recording(arguments.recording, options.settings_from(arguments))
+    recording, settings = loaded.recording, loaded.settings
+    for note in loaded.notes:
+        print(note)
     first_ns, last_ns = recording.imu.stamps_ns[[0, -1]].tolist()
     with Progress("navigating", last_ns - first_ns) as progress:
         run = navigate(recording, settings, arguments.rate, lambda epoch, _: progress.reach(epoch.end_ns - first_ns))
     if run.navigator.fusion.estimate is None or not len(run.trajectory):
         cause = run.navigator.aligner.remark or "it needs 3 s of finite IMU samples with increasing stamps"
-        raise InputError(f"{arguments.recording}: navigation never started: {cause}")
+        raise InputError(f"{arguments.recording[0]}: navigation never started: {cause}")
     summary = summary_of_run(run, settings)
     files = result_files(run.trajectory, summary)
     write_together(arguments.out, files)
