@@ -43,7 +43,7 @@ def load_recording(
     recording = Recording(ImuSamples(stamps_ns, values[:, 1:4], values[:, 4:7]), magnetic_fields=fields)
     reference = None
     if with_reference and "ref_qw" in names:
-        angles = np.array([euler_from_matrix(matrix_from_quaternion(tuple(q))) for q in values[:, 10:14].tolist()])
+        angles = np.array([euler_from_matrix(matrix_from_quaternion(tuple(q))) for q in values[:, [11, 12, 13, 10]].tolist()])
         reference = Reference(stamps_ns, angles * np.nan, angles * np.nan, angles)
     imu = replace(settings.imu, gyro_unit="rad/s", accel_unit="m/s^2", mag_unit="T")
     return Loaded(recording, replace(settings, imu=imu), reference, [])

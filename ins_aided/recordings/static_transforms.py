@@ -24,7 +24,7 @@ class StaticTransforms:
         norm = math.hypot(turn.w, turn.x, turn.y, turn.z)
         position_m = np.array((shift.x, shift.y, shift.z), np.float64)
         if parent != child and 0.0 < norm < math.inf and np.isfinite(position_m).all():
-            rotation = matrix_from_quaternion((turn.w / norm, turn.x / norm, turn.y / norm, turn.z / norm))
+            rotation = matrix_from_quaternion((turn.x / norm, turn.y / norm, turn.z / norm, turn.w / norm))
             self._parents[child] = parent, (rotation, position_m)
 
     def lookup(self, parent: str, child: str) -> Transform | None:
