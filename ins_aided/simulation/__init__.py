@@ -2,6 +2,7 @@
 
 from ins_aided.simulation.scenario import Gnss, Imu, Leg, Magnetometer, Outage, Scenario, Start, Wheel
 from ins_aided.simulation.scenario_file import load_scenario
+from ins_aided.simulation.sensors import with_sensor
 from ins_aided.simulation.simulator import Simulated, simulate
 
 __all__ = [
@@ -16,4 +17,5 @@ __all__ = [
     "Wheel",
     "load_scenario",
     "simulate",
+    "with_sensor",
 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ins_aided.errors import InputError
 
-_MOST_SAMPLES = 2_000_000  # a drive is simulated in memory, at about a kilobyte a sample
+_MOST_SAMPLES = 4_000_000  # a drive is simulated in memory; this allows ten hours at 100 Hz
 _LONGEST_S = 86_400.0
 
 
@@ -72,6 +72,17 @@ class Imu(_Ranged):
     engine_accel_m_s2: float = _within(0, 100, 0.0)
     road_gyro_rad_s: float = _within(0, 10, 0.0)  # RMS on each axis at 10 m/s, in proportion to speed
     road_accel_m_s2: float = _within(0, 100, 0.0)
+    gyro_bias_rad_s: tuple[float, float, float] = _within(-1, 1, (0.0, 0.0, 0.0))  # the same at every start
+    gyro_bias_instability_rad_s: float = _within(0, 1, 0.0)  # the sigma of a Gauss-Markov process
+    gyro_bias_time_s: float = _within(0.01, 1e6, 100.0)
+    gyro_coupling_sigma: float = _within(0, 0.2, 0.0)  # the share of another axis's rate that an axis reads
+    gyro_g_sensitivity_sigma_rad_s_g: float = _within(0, 1, 0.0)
+    gyro_resolution_rad_s: float = _within(0, 1, 0.0)
+    accel_bias_m_s2: tuple[float, float, float] = _within(-10, 10, (0.0, 0.0, 0.0))
+    accel_bias_instability_m_s2: float = _within(0, 10, 0.0)
+    accel_bias_time_s: float = _within(0.01, 1e6, 100.0)
+    accel_coupling_sigma: float = _within(0, 0.2, 0.0)
+    accel_resolution_m_s2: float = _within(0, 10, 0.0)
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,7 @@ class Gnss(_Ranged):
     velocity: bool = True
     velocity_noise_m_s: float = _within(0, 100, 0.0)
     velocity_delay_s: float = _within(0, 10, 0.0)
+    smoothing_time_s: float = _within(0, 1000, 0.0)  # of a low-pass on the position's error and on the velocity
 
 
 @dataclass(frozen=True)

@@ -6,22 +6,26 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from ins_aided.calibration.noise_model import fading_sum, gauss_markov
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.kernels import Array
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
-from ins_aided.simulation.scenario import Imu, Scenario
+from ins_aided.simulation.inertial import accel_errors, gyro_errors, sense
+from ins_aided.simulation.scenario import Gnss, Scenario
 from ins_aided.simulation.trajectory import Motion, Trajectory, displace
 
 _GNSS_ERROR_ENU = np.array((1.0, 1.0, 2.0))  # all satellites are above, so height is the weakest axis
-_ROAD_BAND_HZ = (1.0, 20.0)  # from the body's bounce to beyond the wheels' hop
-_ROAD_SPEED_M_S = 10.0
 
 
 @dataclass(frozen=True)
 class Simulated:
-    """A drive and its truth. In the IMU's axes, a reading is (1 + scale error) × true value + bias + noise."""
+    """A drive and its truth.
+
+    In the IMU's axes, a reading is (1 + scale error) × true value + coupling @ true value + bias + noise, and a gyro's
+    also has g-sensitivity @ specific force.
+    """
 
     recording: Recording
     reference: Reference  # at the IMU's stamps: the IMU's position and velocity, and the vehicle's attitude
@@ -29,6 +33,9 @@ class Simulated:
     accel_bias_m_s2: Array
     gyro_scale_error: Array  # one for each axis
     accel_scale_error: Array
+    gyro_coupling: Array  # 3 × 3, with a zero diagonal
+    accel_coupling: Array
+    gyro_g_sensitivity_rad_s_g: Array  # 3 × 3
 
 
 def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
@@ -48,25 +55,27 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
     vehicle_from_imu = matrix_from_euler(*np.radians(imu.mounting_rpy_deg))
     speed_m_s = trajectory.speed_at(times_s)
 
-    gyro_scale = gyro_rng.normal(0.0, imu.gyro_scale_sigma, 3)
-    gyro_bias = _bias(gyro_rng, times_s, imu.gyro_bias_sigma_rad_s, imu.gyro_bias_walk_rad_s_sqrt_s)
-    gyro = (1.0 + gyro_scale) * (motion.rate_vehicle_rad_s @ vehicle_from_imu) + gyro_bias
-    gyro += gyro_rng.normal(0.0, imu.gyro_noise_rad_s_sqrt_hz * math.sqrt(imu.rate_hz), gyro.shape)
-    gyro += _vibration(gyro_rng, imu, times_s, imu.engine_gyro_rad_s, imu.road_gyro_rad_s * speed_m_s)
-
-    accel_scale = accel_rng.normal(0.0, imu.accel_scale_sigma, 3)
-    accel_bias = _bias(accel_rng, times_s, imu.accel_bias_sigma_m_s2, imu.accel_bias_walk_m_s2_sqrt_s)
-    accel = (1.0 + accel_scale) * (motion.specific_force_vehicle_m_s2 @ vehicle_from_imu) + accel_bias
-    accel += accel_rng.normal(0.0, imu.accel_noise_m_s2_sqrt_hz * math.sqrt(imu.rate_hz), accel.shape)
-    accel += _vibration(accel_rng, imu, times_s, imu.engine_accel_m_s2, imu.road_accel_m_s2 * speed_m_s)
-
+    true_force = motion.specific_force_vehicle_m_s2 @ vehicle_from_imu
+    true_rate = motion.rate_vehicle_rad_s @ vehicle_from_imu
+    gyro = sense(gyro_rng, gyro_errors(imu), imu, times_s, true_rate, true_force, speed_m_s)
+    accel = sense(accel_rng, accel_errors(imu), imu, times_s, true_force, true_force, speed_m_s)
     recording = Recording(
-        ImuSamples(stamps_ns, gyro, accel),
+        ImuSamples(stamps_ns, gyro.readings, accel.readings),
         *_gnss(gnss_rng, scenario, trajectory),
         _wheel_speeds(wheel_rng, scenario, trajectory),
         _magnetic_fields(mag_rng, scenario, stamps_ns, motion.enu_from_vehicle @ vehicle_from_imu),
     )
-    return Simulated(recording, _reference(stamps_ns, motion), gyro_bias, accel_bias, gyro_scale, accel_scale)
+    return Simulated(
+        recording,
+        _reference(stamps_ns, motion),
+        gyro_bias_rad_s=gyro.bias,
+        accel_bias_m_s2=accel.bias,
+        gyro_scale_error=gyro.scale_error,
+        accel_scale_error=accel.scale_error,
+        gyro_coupling=gyro.coupling,
+        accel_coupling=accel.coupling,
+        gyro_g_sensitivity_rad_s_g=gyro.g_sensitivity,
+    )
 
 
 def _ticks(rate_hz: float, duration_s: float) -> Stamps:
@@ -82,24 +91,6 @@ def _reference(stamps_ns: Stamps, motion: Motion) -> Reference:
     return Reference(stamps_ns.copy(), motion.geodetic, motion.velocity_enu_m_s, np.column_stack((roll, pitch, yaw)))
 
 
-def _bias(rng: Generator, times_s: Array, turn_on_sigma: float, walk: float) -> Array:
-    step_sigmas = np.concatenate(((turn_on_sigma,), walk * np.sqrt(np.diff(times_s))))
-    return np.cumsum(step_sigmas[:, None] * rng.standard_normal((len(times_s), 3)), axis=0)
-
-
-def _vibration(rng: Generator, imu: Imu, times_s: Array, engine_rms: float, road_rms_times_speed: Array) -> Array:
-    """Shaking has no slow part, so unlike noise it integrates to almost nothing, and the truth leaves it out."""
-    phase = math.tau * (imu.engine_hz * times_s[:, None] + rng.random(3))
-    shaking: Array = math.sqrt(2.0) * engine_rms * np.sin(phase)
-    if road_rms_times_speed.any():
-        length = 1 << max(len(times_s), 2 * round(imu.rate_hz)).bit_length()
-        frequencies_hz = np.fft.rfftfreq(length, 1.0 / imu.rate_hz)
-        in_band = (frequencies_hz >= _ROAD_BAND_HZ[0]) & (frequencies_hz <= _ROAD_BAND_HZ[1])
-        road = np.fft.irfft(np.fft.rfft(rng.standard_normal((3, length))) * in_band) / math.sqrt(in_band.mean())
-        shaking += (road[:, : len(times_s)] * road_rms_times_speed / _ROAD_SPEED_M_S).T
-    return shaking
-
-
 def _gnss(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> tuple[list[Fix], list[GnssVelocity]]:
     gnss = scenario.gnss
     if gnss is None:
@@ -107,11 +98,9 @@ def _gnss(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> tuple[l
     stamps_ns = _ticks(gnss.rate_hz, scenario.duration_s)
     times_s = stamps_ns / NS_PER_S
     wander, white, velocity_noise = rng.standard_normal((3, len(times_s), 3)) * _GNSS_ERROR_ENU
-    memory = math.exp(-1.0 / (gnss.rate_hz * gnss.wander_time_s))
-    for row in range(1, len(wander)):
-        wander[row] = memory * wander[row - 1] + math.sqrt(1.0 - memory**2) * wander[row]
+    wander = gauss_markov(wander, 1.0 / (gnss.rate_hz * gnss.wander_time_s))
     antenna = trajectory.motion_at(times_s - gnss.position_delay_s, gnss.antenna_m)
-    places = displace(antenna.geodetic, gnss.wander_m * wander + gnss.noise_m * white)
+    places = displace(antenna.geodetic, _smoothed(gnss, gnss.wander_m * wander + gnss.noise_m * white))
     stated_m = math.hypot(gnss.noise_m, gnss.wander_m) if gnss.stated_sigma_m is None else gnss.stated_sigma_m
 
     received = np.ones(len(times_s), bool)
@@ -126,7 +115,14 @@ def _gnss(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> tuple[l
     if not gnss.velocity:
         return fixes, []
     velocities = trajectory.motion_at(times_s - gnss.velocity_delay_s, gnss.antenna_m).velocity_enu_m_s
-    return fixes, list(map(GnssVelocity, stamps, (velocities + gnss.velocity_noise_m_s * velocity_noise)[received]))
+    velocities = _smoothed(gnss, velocities + gnss.velocity_noise_m_s * velocity_noise)
+    return fixes, list(map(GnssVelocity, stamps, velocities[received]))
+
+
+def _smoothed(gnss: Gnss, values: Array) -> Array:
+    """A first-order low-pass that starts at the first value, and lags a steady change by exactly its time."""
+    memory = gnss.smoothing_time_s / (gnss.smoothing_time_s + 1.0 / gnss.rate_hz)
+    return fading_sum(np.vstack((values[:1], (1.0 - memory) * values[1:])), memory)
 
 
 def _wheel_speeds(rng: Generator, scenario: Scenario, trajectory: Trajectory) -> list[WheelSpeed]:

@@ -6,7 +6,7 @@ ordinary places. Only position is integrated; rates and forces are derivatives o
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _KNOT_SPACING_S = 0.25
 _KNOTS_PER_LEG = 8
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _DIFFERENCE_STEP_S = 1e-5
+_TIMES_AT_ONCE = 50_000  # each takes a kilobyte on the way
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,11 @@ class Trajectory:
         self._yaw = _Profile(boundaries_s, yaws, quintic)
         self._climb = _Profile(boundaries_s, np.arctan(np.array(grades) / 100.0), quintic)
 
+        self._parked = not (any(speeds) or any(grades) or any(leg.turn_deg for leg in legs))
         knots_s = []
         for begin_s, leg in zip(boundaries_s[:-1], legs, strict=True):
-            count = max(_KNOTS_PER_LEG, int(leg.duration_s / _KNOT_SPACING_S), int(abs(leg.turn_deg) / 20.0))
+            moving_s = 0.0 if self._parked else leg.duration_s
+            count = max(_KNOTS_PER_LEG, int(moving_s / _KNOT_SPACING_S), int(abs(leg.turn_deg) / 20.0))
             knots_s.append(begin_s + np.linspace(0.0, leg.duration_s, count, endpoint=False))
         self._knots_s = np.concatenate((*knots_s, boundaries_s[-1:]))
         axes = ecef_from_enu(np.radians(start.latitude_deg), np.radians(start.longitude_deg))
@@ -91,6 +94,15 @@ class Trajectory:
 
     def motion_at(self, times_s: Array, point_vehicle_m: Sequence[float]) -> Motion:
         """The motion of a point given from the middle of the rear axle."""
+        names = [member.name for member in fields(Motion)]
+        if self._parked:  # hours at rest, for a noise analysis, are all one instant
+            instant = self._motion_at(times_s[:1], point_vehicle_m)
+            return Motion(*(np.repeat(getattr(instant, name), len(times_s), axis=0) for name in names))
+        blocks = np.array_split(times_s, len(times_s) // _TIMES_AT_ONCE + 1)
+        parts = [self._motion_at(block, point_vehicle_m) for block in blocks]
+        return Motion(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
+
+    def _motion_at(self, times_s: Array, point_vehicle_m: Sequence[float]) -> Motion:
         knot = np.searchsorted(self._knots_s[1:], times_s, side="right")
         ecef_from_level, axle_height_m = _carry(
             self._ecef_from_level[knot], self._heights_m[knot], self._travel(self._knots_s[knot], times_s)
