@@ -10,9 +10,17 @@ from collections import deque
 import numpy as np
 
 from ins_aided.alignment import at_rest
+from ins_aided.alignment.error_analysis import (
+    Budget,
+    gyrocompass_budget,
+    levelling_budget,
+    magnetic_budget,
+    total_sigmas,
+)
 from ins_aided.alignment.in_motion import Vehicle, Window, align_in_motion, carried_attitudes
 from ins_aided.alignment.result import UNKNOWN_HEADING_SIGMA_RAD, Alignment
-from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, TangentPlane
+from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, Geodetic, TangentPlane
+from ins_aided.geometry.magnetic_model import expected_field
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix, MagneticField, Standstill
@@ -73,6 +81,7 @@ class Aligner:
         self._rest = _Rest()
         self._gyro_bias = np.zeros(3)
         self._headings_from_motion = 0
+        self._place: Geodetic | None = None
 
     def add(self, reading: Fix | MagneticField | Standstill) -> None:
         if isinstance(reading, Standstill):
@@ -92,6 +101,7 @@ class Aligner:
         if second == epoch.start_ns // NS_PER_S or epoch.end_ns - self._epochs[0].start_ns < _FIRST_AFTER_S * NS_PER_S:
             return None
         self._forget_all_but(epoch.end_ns - round(_WINDOWS_S[-1] * NS_PER_S), epoch.end_ns + 60 * NS_PER_S)
+        self._note_place(epoch.end_ns - _LATENCY_NS)
         recent = self._window(2.0)
         if not 0.5 < np.linalg.norm(recent.means[:, 3:], axis=1).mean() / STANDARD_GRAVITY_M_S2 < 1.5:
             self.remark = "the accelerometers do not read 1 g: check imu.accel_unit, and that gravity is not removed"
@@ -110,6 +120,10 @@ class Aligner:
         self._still_ns = {stamp_ns for stamp_ns in self._still_ns if first_ns <= stamp_ns <= last_ns}
         fresh_ns = self._epochs[-1].end_ns - NS_PER_S - _LATENCY_NS
         self._fields = [field for field in self._fields if fresh_ns <= field.stamp_ns <= last_ns]
+
+    def _note_place(self, due_ns: int) -> None:
+        """The place outlasts its fix, since the Earth's field and rotation are much the same after any outage."""
+        self._place = next((fix.place for fix in reversed(self._fixes) if fix.stamp_ns <= due_ns), self._place)
 
     def _window(self, length_s: float) -> Window:
         end_ns = self._epochs[-1].end_ns
@@ -143,37 +157,47 @@ class Aligner:
         mean = recent.means[judged if judged.any() else slice(None)].mean(axis=0)
         self._rest.add(mean + np.r_[self._gyro_bias, np.zeros(3)])
         self._gyro_bias = self._rest.mean[:3]
-        enu_from_body, heading_sigma_rad = self._resting_attitude(mean[3:])
-        imu = self._settings.imu
-        tilt_sigma_rad = math.hypot(imu.accel_bias_sigma / STANDARD_GRAVITY_M_S2, 0.01)
-        return Alignment(recent.end_ns, enu_from_body, tilt_sigma_rad, heading_sigma_rad, np.zeros(3), 0.0)
+        # Over one second the force is as uncertain as the detector lets the vehicle sway.
+        force_sigma = math.hypot(self._settings.imu.accel_noise, self._settings.zupt.accel_threshold)
+        enu_from_body, budget = self._by_gyrocompass(force_sigma) or self._by_magnetometer(mean[3:], force_sigma)
+        tilt_sigma_rad = float(total_sigmas(budget)[:2].max())
+        return Alignment(recent.end_ns, enu_from_body, tilt_sigma_rad, self._heading_sigma(budget), np.zeros(3), 0.0)
 
-    def _resting_attitude(self, force: Array) -> tuple[Array, float]:
+    def _by_gyrocompass(self, force_sigma: float) -> tuple[Array, Budget] | None:
         settings, rest = self._settings, self._rest
-        if settings.alignment.gyrocompass and rest.seconds >= _GYROCOMPASS_AFTER_S:
-            due = [fix for fix in self._fixes if fix.stamp_ns <= self._epochs[-1].end_ns - _LATENCY_NS]
-            latitude_rad = due[-1].place.latitude_rad if due else None
-            sigma_rad = at_rest.gyrocompass_sigma(rest.mean[3:], rest.mean[:3], rest.rate_sigma, latitude_rad)
-            if math.isfinite(sigma_rad):
-                self.method, self.remark = "gyrocompass", ""
-                return at_rest.gyrocompass(rest.mean[3:], rest.mean[:3]), sigma_rad
-        return self._magnetic_attitude(force, 0.0)
+        if not settings.alignment.gyrocompass or rest.seconds < _GYROCOMPASS_AFTER_S:
+            return None
+        rate, force = rest.mean[:3], rest.mean[3:]
+        datum_rad = math.radians(settings.datum[0]) if settings.datum else None
+        error = at_rest.gyro_error(force, rate, rest.rate_sigma, self._place.latitude_rad if self._place else datum_rad)
+        if at_rest.gyrocompass_objection(force, rate, error):
+            return None
+        self.method, self.remark = "gyrocompass", ""
+        enu_from_body = at_rest.gyrocompass(force, rate)
+        return enu_from_body, gyrocompass_budget(enu_from_body, force, force_sigma, rate, error, settings)
 
-    def _magnetic_attitude(self, force: Array, tilt_sigma_rad: float) -> tuple[Array, float]:
-        settings = self._settings
-        fields = [field.field_t for field in self._fields if field.stamp_ns <= self._epochs[-1].end_ns - _LATENCY_NS]
+    def _by_magnetometer(self, force: Array, force_sigma: float) -> tuple[Array, Budget]:
+        """Merely levels where there is no usable field."""
+        settings, now_ns = self._settings, self._epochs[-1].end_ns
+        fields = [field.field_t for field in self._fields if field.stamp_ns <= now_ns - _LATENCY_NS]
         self.method, self.remark = "levelling", "no heading until fixes show motion"
         if fields and settings.alignment.method != "levelling":
-            field_t = np.mean(fields, axis=0)
-            if objection := at_rest.magnetic_objection(force, field_t):
+            field_t, expected = np.mean(fields, axis=0), expected_field(settings, self._place, now_ns)
+            if objection := at_rest.magnetic_objection(force, field_t, expected):
                 self.remark += f"; {objection}"
             else:
-                self.method, self.remark = settings.alignment.method, ""
-                solve = at_rest.quest if self.method == "quest" else at_rest.saam
-                # At middle latitudes the field dips so steeply that a tilt error gives twice as much heading error.
-                sigma_rad = math.hypot(math.radians(settings.mag.heading_sigma_deg), 2.0 * tilt_sigma_rad)
-                return solve(force, field_t, math.radians(settings.mag.declination_deg)), sigma_rad
-        return at_rest.level(force), UNKNOWN_HEADING_SIGMA_RAD
+                self.method, self.remark = settings.alignment.method, expected.remark
+                if self.method == "quest":
+                    dip_rad = expected.inclination_rad
+                    enu_from_body = at_rest.quest(force, field_t, expected.declination_rad, dip_rad)
+                else:
+                    enu_from_body, dip_rad = at_rest.saam(force, field_t, expected.declination_rad), None
+                return enu_from_body, magnetic_budget(enu_from_body, force, force_sigma, field_t, dip_rad, settings)
+        enu_from_body = at_rest.level(force)
+        return enu_from_body, levelling_budget(enu_from_body, force, force_sigma, settings)
+
+    def _heading_sigma(self, budget: Budget) -> float:
+        return UNKNOWN_HEADING_SIGMA_RAD if self.method == "levelling" else float(total_sigmas(budget)[2])
 
     def _in_motion(self) -> Alignment | None:
         """From the shortest window that settles it, since gyro errors grow with length."""
@@ -189,7 +213,9 @@ class Aligner:
     def _roughly(self, recent: Window) -> Alignment:
         """Takes the mean specific force for gravity, and leaves the speed open."""
         force = np.diff(recent.edges_s) @ carried_attitudes(recent.edges_s, recent.means)[1]
-        enu_from_body, sigma_rad = self._magnetic_attitude(force, _MOVING_TILT_SIGMA_RAD)
+        force /= -recent.edges_s[0]
+        enu_from_body, budget = self._by_magnetometer(force, _MOVING_TILT_SIGMA_RAD * STANDARD_GRAVITY_M_S2)
+        sigma_rad = self._heading_sigma(budget)
         return Alignment(
             recent.end_ns, enu_from_body, _MOVING_TILT_SIGMA_RAD, sigma_rad, np.zeros(3), _UNKNOWN_SPEED_SIGMA_M_S
         )

@@ -8,8 +8,11 @@ import math
 import numpy as np
 
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S
+from ins_aided.geometry.magnetic_model import EarthField
 from ins_aided.geometry.rotations import about_z, matrix_from_euler, matrix_from_quaternion
 from ins_aided.kernels import Array
+
+QUEST_FIELD_WEIGHT = 0.25
 
 # Both closed forms lose their quaternion at certain attitudes. Of the body frame and its three half turns, at least
 # one is far from those, and it shows as the longest unnormalised quaternion.
@@ -18,6 +21,11 @@ _ENU_FROM_NED = np.array(((0.0, 1.0, 0.0), (1.0, 0.0, 0.0), (0.0, 0.0, -1.0)))
 _UP = np.array((0.0, 0.0, 1.0))
 # At the surface the field is 22 to 67 µT.
 _EARTH_FIELD_T = (20e-6, 70e-6)
+# Iron that changes the field by more than this could as well turn a mid-latitude heading by 35° and more.
+_LARGEST_STRENGTH_MISFIT = 0.25
+_LARGEST_DIP_MISFIT_RAD = math.radians(20.0)
+_LEAST_GYRO_ERROR_RAD_S = 0.02 * EARTH_RATE_RAD_S
+_LARGEST_GYROCOMPASS_SIGMA_RAD = 0.15
 
 
 def level(force: Array) -> Array:
@@ -46,11 +54,15 @@ def saam(force: Array, field: Array, declination_rad: float) -> Array:
 
 
 def quest(
-    force: Array, field: Array, declination_rad: float, inclination_rad: float | None = None, field_weight: float = 0.25
+    force: Array,
+    field: Array,
+    declination_rad: float,
+    inclination_rad: float | None = None,
+    field_weight: float = QUEST_FIELD_WEIGHT,
 ) -> Array:
     """The weighted least-squares attitude. Without a model's inclination it uses the measured one, as SAAM does."""
     up_body, field_body = _unit(force), _unit(field)
-    measured_rad = math.asin(np.clip(-up_body @ field_body, -1.0, 1.0))
+    measured_rad = measured_inclination(force, field)
     dip_rad = measured_rad if inclination_rad is None else inclination_rad
     field_enu = about_z(-declination_rad) @ (0.0, math.cos(dip_rad), -math.sin(dip_rad))
     up_weight = 1.0 - field_weight
@@ -70,33 +82,61 @@ def gyrocompass(force: Array, rate: Array) -> Array:
     return saam(force, rate, 0.0)
 
 
-def gyrocompass_sigma(force: Array, rate: Array, rate_sigma: float, latitude_rad: float | None) -> float:
-    """The heading's error in radians; infinite unless the gyros show the Earth's rotation and little else.
+def gyro_error(force: Array, rate: Array, rate_sigma: float, latitude_rad: float | None) -> float:
+    """The likely error of the mean rate on each axis, in rad/s, judged against the Earth's rotation.
 
     A bias across north cannot be seen, so it is taken to be like the misfit along the axes that can.
     """
-    upward = rate @ _unit(force)
-    northward = math.sqrt(max(rate @ rate - upward**2, 0.0))
+    northward, upward = _level_and_upward(force, rate)
     if latitude_rad is None:
         misfit = abs(math.hypot(northward, upward) - EARTH_RATE_RAD_S)
     else:
         misfit = math.hypot(
             northward - EARTH_RATE_RAD_S * math.cos(latitude_rad), upward - EARTH_RATE_RAD_S * math.sin(latitude_rad)
         )
-    bias = math.hypot(misfit, rate_sigma, 0.02 * EARTH_RATE_RAD_S)
-    return bias / northward if bias < 0.15 * northward else math.inf
+    return math.hypot(misfit, rate_sigma, _LEAST_GYRO_ERROR_RAD_S)
 
 
-def magnetic_objection(force: Array, field_t: Array) -> str:
+def gyrocompass_objection(force: Array, rate: Array, error_rad_s: float) -> str:
+    """Why these rates give no heading; empty if they do."""
+    tolerable_rad_s = _LARGEST_GYROCOMPASS_SIGMA_RAD * min(_level_and_upward(force, rate)[0], EARTH_RATE_RAD_S)
+    if error_rad_s < tolerable_rad_s:
+        return ""
+    error_deg_h, tolerable_deg_h = 3600.0 * np.degrees((error_rad_s, tolerable_rad_s))
+    return f"the gyros are off by {error_deg_h:.1f} °/h, and finding north needs under {tolerable_deg_h:.1f}"
+
+
+def measured_inclination(force: Array, field: Array) -> float:
+    northward, upward = _level_and_upward(force, field)
+    return math.atan2(-upward, northward)
+
+
+def magnetic_objection(force: Array, field_t: Array, expected: EarthField) -> str:
     """Why this field gives no heading; empty if it does."""
-    strength_t = float(np.linalg.norm(field_t))
+    strength_t = math.hypot(*field_t)
     if not _EARTH_FIELD_T[0] < strength_t < _EARTH_FIELD_T[1]:
         return (
             f"the field is {strength_t * 1e6:.3g} µT, not the Earth's 20 to 70: iron nearby, or imu.mag_unit is wrong"
         )
-    if abs(_unit(force) @ field_t) > 0.99 * strength_t:
+    if expected.strength_t and abs(strength_t / expected.strength_t - 1.0) > _LARGEST_STRENGTH_MISFIT:
+        return (
+            f"the field is {strength_t * 1e6:.0f} µT where the Earth's is {expected.strength_t * 1e6:.0f}: "
+            "iron nearby, or on board and in need of calibrate-mag"
+        )
+    dip_rad = measured_inclination(force, field_t)
+    if expected.inclination_rad is not None and abs(dip_rad - expected.inclination_rad) > _LARGEST_DIP_MISFIT_RAD:
+        return (
+            f"the field dips by {math.degrees(dip_rad):.0f}° where the Earth's dips by "
+            f"{math.degrees(expected.inclination_rad):.0f}°: iron nearby, or the magnetometer's axes are not the IMU's"
+        )
+    if abs(math.sin(dip_rad)) > 0.99:
         return "the field is nearly vertical"
     return ""
+
+
+def _level_and_upward(force: Array, vector: Array) -> tuple[float, float]:
+    upward = float(vector @ _unit(force))
+    return math.sqrt(max(vector @ vector - upward**2, 0.0)), upward
 
 
 def _unit(vector: Array) -> Array:

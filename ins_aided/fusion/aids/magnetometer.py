@@ -1,4 +1,7 @@
-"""Magnetic heading. It can turn the estimate about the vertical only, so iron nearby cannot tilt it directly."""
+"""Magnetic heading. It can turn the estimate about the vertical only, so iron nearby cannot tilt it directly.
+
+The heading that the filter starts from is the aligner's. From there on, this aid holds it against the gyros' drift.
+"""
 
 import math
 
@@ -9,19 +12,23 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation
+from ins_aided.geometry.earth import Geodetic
+from ins_aided.geometry.magnetic_model import EarthField, expected_field
 from ins_aided.geometry.rotations import wrap
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import MagneticField
-from ins_aided.strapdown.mechanisation import enu_from_nav_of
+from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of
 
 _UP = np.array((0.0, 0.0, 1.0))
+_OFFSET = layout.MAGNETIC_OFFSET
 _NOISE_RAD = math.radians(2.0)
 _PASSING_IRON_S = 2.0  # how long the noise stays alike
 _LARGEST_CHANGE = 0.1  # in the field's level and upward strength, as a share of the whole
 _RELEARN_TIME_S = 120.0
-# The offset is declination, iron on board and iron nearby. It is new after this much turning or driving.
-_OFFSET_TURN_RAD, _OFFSET_DISTANCE_M = 2.0 * math.pi, 2000.0
+# The offset is the declination's error, iron on board and iron nearby. It is new after this much turning or driving.
+_OFFSET_TURN_RAD, _OFFSET_DISTANCE_M, _OFFSET_TIME_S = 2.0 * math.pi, 2000.0, 1e5
+_LONGEST_SILENCE_S = 5.0  # after which nothing tells how far the vehicle has turned and driven
 
 
 class Magnetometer(Aid[MagneticField]):
@@ -30,26 +37,34 @@ class Magnetometer(Aid[MagneticField]):
     noise_factors = (0.1, 25.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> bool:
-        field_enu = self._field_enu(estimate, reading)
-        if objection := magnetic_objection(_UP, field_enu):
+        field_enu, expected = self._field_enu(estimate, reading), self._expected(estimate)
+        if objection := magnetic_objection(_UP, field_enu, expected):
             return self.decline(estimate, objection)
         if not estimate.heading_known:
             return False
-        strengths = np.array((math.hypot(*field_enu[:2]), field_enu[2]))
-        usual = strengths if estimate.usual_field_t is None else estimate.usual_field_t
-        estimate.usual_field_t = usual + (strengths - usual) * epoch.duration_s / _RELEARN_TIME_S
-        if math.dist(strengths, usual) > _LARGEST_CHANGE * math.hypot(*usual):
+        is_fresh = self.interval_s(estimate) > _LONGEST_SILENCE_S
+        if estimate.usual_field_t is not None and not is_fresh:
+            self._let_offset_wander(estimate)
+            self._change_declination(estimate, math.atan2(*estimate.usual_field_t[:2]), expected.declination_rad)
+        if not self._is_usual(estimate, field_enu, expected.declination_rad):
+            if not is_fresh:  # the offset has wandered up to now
+                estimate.note(self.name, estimate.status(self.name)._replace(last_seen_ns=epoch.end_ns))
             return self.decline(estimate, "the field is disturbed")
-        self._let_offset_wander(estimate)
+        if is_fresh:
+            # The heading may have come from this very field, so the first reading teaches the offset and nothing else.
+            estimate.assign(
+                _OFFSET, wrap(estimate.values[_OFFSET] - self.observe(estimate, epoch, reading).residual[0])
+            )
+            estimate.forget(slice(_OFFSET, _OFFSET + 1), np.array([[math.pi**2]]))
         return super().fuse(estimate, epoch, reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> Observation:
         east, north, up = self._field_enu(estimate, reading)
         late_rad = (epoch.end_ns - reading.stamp_ns) * 1e-9 * (estimate.nav_from_body[2] @ estimate.rate_body)
-        bearing = math.atan2(east, north) + late_rad - estimate.values[layout.MAGNETIC_OFFSET]
+        bearing = math.atan2(east, north) + late_rad - estimate.values[_OFFSET]
         jacobian = np.zeros((1, layout.SIZE))
-        jacobian[0, layout.HEADING] = jacobian[0, layout.MAGNETIC_OFFSET] = -1.0
-        residual = wrap(math.radians(self.settings.mag.declination_deg) - bearing)
+        jacobian[0, layout.HEADING] = jacobian[0, _OFFSET] = -1.0
+        residual = wrap(self._expected(estimate).declination_rad - bearing)
         # Tilt leaks the field's upward part into the bearing. That is counted as noise, not observed.
         leak = estimate.covariance.diagonal()[:2].max() * up**2 / (east**2 + north**2)
         variance = _NOISE_RAD**2 * estimate.status(self.name).noise_factor + leak
@@ -60,12 +75,46 @@ class Magnetometer(Aid[MagneticField]):
     def _field_enu(self, estimate: Estimate, reading: MagneticField) -> Array:
         return enu_from_nav_of(estimate.nav) @ estimate.nav_from_body @ reading.field_t
 
+    def _expected(self, estimate: Estimate) -> EarthField:
+        place = Geodetic(*geodetic_of(estimate.nav)) if estimate.place_known else None
+        return expected_field(self.settings, place, estimate.stamp_ns)
+
+    def _is_usual(self, estimate: Estimate, field_enu: Array, declination_rad: float) -> bool:
+        """Also updates the usual field, which points along the declination in use."""
+        strengths = usual = np.array((math.hypot(*field_enu[:2]), field_enu[2]))
+        if estimate.usual_field_t is not None:
+            usual = np.array((math.hypot(*estimate.usual_field_t[:2]), estimate.usual_field_t[2]))
+        level_t, up_t = usual + (strengths - usual) * min(self.interval_s(estimate), 0.2) / _RELEARN_TIME_S
+        estimate.usual_field_t = np.array(
+            (level_t * math.sin(declination_rad), level_t * math.cos(declination_rad), up_t)
+        )
+        return math.dist(strengths, usual) <= _LARGEST_CHANGE * math.hypot(*usual)
+
     def _let_offset_wander(self, estimate: Estimate) -> None:
-        pace = abs(estimate.rate_body[2]) / _OFFSET_TURN_RAD + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1e-5
+        turning = abs(estimate.rate_body[2]) / _OFFSET_TURN_RAD
+        pace = turning + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1.0 / _OFFSET_TIME_S
         kept = math.exp(-self.interval_s(estimate) * pace)
-        offset, covariance = layout.MAGNETIC_OFFSET, estimate.covariance.copy()
-        covariance[offset] *= kept
-        covariance[:, offset] *= kept
-        covariance[offset, offset] += (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
+        covariance = estimate.covariance.copy()
+        covariance[_OFFSET] *= kept
+        covariance[:, _OFFSET] *= kept
+        covariance[_OFFSET, _OFFSET] += (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
         estimate.covariance = covariance
-        estimate.assign(offset, kept * estimate.values[offset])
+        estimate.assign(_OFFSET, kept * estimate.values[_OFFSET])
+
+    def _change_declination(self, estimate: Estimate, old_rad: float, new_rad: float) -> None:
+        """Shares the change between offset and heading so that the innovation stays as it was.
+
+        A heading that is known from elsewhere stays. One that rests on the field alone turns to true north, unless
+        the aligner had already done that, which shows in an offset that the change cancels.
+        """
+        change_rad = wrap(new_rad - old_rad)
+        if abs(change_rad) < 1e-9:
+            return
+        estimate.assign(_OFFSET, wrap(estimate.values[_OFFSET] - change_rad))
+        unexplained_rad = np.clip(-estimate.values[_OFFSET], min(change_rad, 0.0), max(change_rad, 0.0))
+        shared = estimate.covariance[layout.HEADING, _OFFSET]
+        spread = max(abs(shared), math.radians(self.settings.mag.heading_sigma_deg) ** 2)
+        error = np.zeros(layout.SIZE)
+        error[layout.HEADING] = unexplained_rad * shared / spread
+        error[_OFFSET] = -error[layout.HEADING]
+        estimate.correct(error)
