@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ins_aided.errors import InputError
 
-_COMMANDS = ("run", "simulate", "allan")
+_COMMANDS = ("run", "simulate", "allan", "calibrate-mag", "align")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 
