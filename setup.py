@@ -47,6 +47,7 @@ setup(
     extras_require={
         "fast": ["numba", "scipy"],
         "wmm": ["pygeomag>=1.1"],
+        "plot": ["matplotlib"],
         "test": ["pytest", "scipy"],
         # Narrow ranges, because a new release of either checker finds new faults in unchanged code.
         "dev": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "types-PyYAML>=6,<7"],
