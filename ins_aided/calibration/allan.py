@@ -49,7 +49,7 @@ def allan_curve(samples: Array, period_s: float, stretches: Sequence[slice] = (s
             squares[point] += _squared_differences(sums, size)
             counts[point] += len(sums) - 2 * size
             freedom[point] += len(values) / size - 1.0
-    return AllanCurve(sizes * period_s, np.sqrt(squares / (2.0 * counts)) / sizes, freedom)
+    return AllanCurve(np.asarray(sizes * period_s), np.sqrt(squares / (2.0 * counts)) / sizes, freedom)
 
 
 def _squared_differences(sums: Array, size: int) -> float:

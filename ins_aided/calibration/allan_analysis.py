@@ -22,6 +22,7 @@ _ADVISED_S = 36_000.0
 _SAMPLES_AT_A_TIME = 100_000
 # No working sensor's mean wanders this much from one few seconds to the next, and every vehicle's does.
 _MOTION = {"gyro": 0.005, "accel": 0.05}
+_LARGEST_MISFIT = 0.4
 _LARGEST_GYRO_NOISE = 3e-3  # rad/s/√Hz: ten times a phone's
 
 
@@ -100,6 +101,8 @@ def analyse(imu: ImuSamples, trim: bool = True, on_axis: Callable[[int], None] |
                 on_axis(len(analysis.curves))
     if not analysis.fits:
         raise InputError("no axis shows any noise; record the sensor's raw output")
+    if odd := [axis for axis, fit in analysis.fits.items() if fit.misfit(fit.refined) > _LARGEST_MISFIT]:
+        analysis.warnings.append(f"the model fits {', '.join(odd)} badly: look for vibration or motion in the plot")
     force_m_s2 = float(np.linalg.norm(imu.accel[log.kept.argmax() :][:100].mean(axis=0)))
     if not 0.8 < force_m_s2 / STANDARD_GRAVITY_M_S2 < 1.2:
         analysis.warnings.append(f"the accelerometers read {force_m_s2:.3g} m/s², not 9.8: check imu.accel_unit")

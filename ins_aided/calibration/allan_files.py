@@ -44,10 +44,10 @@ def _cells(terms: NoiseTerms) -> str:
 
 
 def _fits_text(analysis: NoiseAnalysis) -> str:
-    lines = ["axis,method,N,B,T_B,K,rms_error"]
+    lines = ["axis,method,N,B,T_B,K,misfit"]
     for axis, fit in analysis.fits.items():
         for method, terms in (("read_off", fit.read_off), ("refined", fit.refined)):
-            numbers = (*astuple(terms), fit.rms_error(terms))
+            numbers = (*astuple(terms), fit.misfit(terms))
             lines.append(",".join((axis, method, *(f"{n:.5g}" if n and np.isfinite(n) else "" for n in numbers))))
     return "\n".join(lines) + "\n"
 
@@ -57,7 +57,7 @@ def _rounded(value: float) -> float:
 
 
 def _parameters_text(analysis: NoiseAnalysis) -> str:
-    values = {}
+    values: dict[str, float] = {}
     for sensor in SENSORS:
         terms = analysis.terms_of(sensor)
         named = {

@@ -36,19 +36,20 @@ class NoiseFit:
     walk_limit: float  # a larger K would show in the curve
     fitted: AllanCurve  # the part of the curve that was used
 
-    def rms_error(self, terms: NoiseTerms) -> float:
-        return math.sqrt(np.mean((terms.deviation(self.fitted.tau_s) - self.fitted.deviation) ** 2))
+    def misfit(self, terms: NoiseTerms) -> float:
+        """The RMS of the logarithm of model over curve: 0.05 is about 5 %."""
+        return math.sqrt(np.mean(np.log(terms.deviation(self.fitted.tau_s) / self.fitted.deviation) ** 2))
 
 
 def fit_noise(curve: AllanCurve) -> NoiseFit:
-    """The curve must be positive, and come from at least 50 samples."""
+    """The curve must be positive, and come from at least 100 samples."""
     curve = curve[: int((curve.degrees_of_freedom >= _LEAST_FREEDOM).sum())]
     slopes = _slopes(curve)
     white = (slopes <= _WHITE_SLOPE) & (curve.tau_s <= _LONGEST_FILTER_S) & (curve.degrees_of_freedom >= 50.0)
     first = int(white.argmax())
     curve = curve[first:]
     walk_limit = float((curve.bounds(2.0)[1] * np.sqrt(3.0 / curve.tau_s)).min())
-    return NoiseFit(_read_off(curve, slopes[first:]), _refined(curve), walk_limit, curve)
+    return NoiseFit(_read_off(curve, slopes[first:]), _refined(curve, low_passed=first > 0), walk_limit, curve)
 
 
 def _slopes(curve: AllanCurve) -> Array:
@@ -65,7 +66,7 @@ def _read_off(curve: AllanCurve, slopes: Array) -> NoiseTerms:
     white = float(np.median((deviation * np.sqrt(tau_s))[falling]))
     if slopes.max() < -0.1:
         return NoiseTerms(white)
-    plateau = int(curve.bounds()[1].argmin())  # the lowest point, by the tops of the error bars
+    plateau = int(deviation[curve.degrees_of_freedom >= _LEAST_FREEDOM_AT_PEAK].argmin())
     rising = slopes[-1] > 0.1
     return NoiseTerms(
         white,
@@ -75,12 +76,12 @@ def _read_off(curve: AllanCurve, slopes: Array) -> NoiseTerms:
     )
 
 
-def _refined(curve: AllanCurve) -> NoiseTerms:
+def _refined(curve: AllanCurve, low_passed: bool) -> NoiseTerms:
     """The best model among those with and without each term, after every parameter has paid its price."""
     shortest_s = max(_SHORTEST_TIME_S, 10.0 * curve.tau_s[0])
     longest_s = curve.tau_s[curve.degrees_of_freedom >= _LEAST_FREEDOM_AT_PEAK].max(initial=0.0) / PEAK_PER_TIME
-    candidates = []
-    for shaped, walks in itertools.product((False, True), repeat=2):
+    candidates = [_solve(curve, False, False, None)]  # white noise alone is the one model that always has a solution
+    for shaped, walks in itertools.product((True,) if low_passed else (False, True), (False, True)):
         candidates.append(_solve(curve, shaped, walks, None))
         low_s, high_s = shortest_s, longest_s
         if high_s <= low_s:

@@ -38,7 +38,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
     settings = options.settings_from(arguments)
     data_sheet = _data_sheet(arguments)
-    analyses, files, lines = [], {}, []
+    files: dict[str, str] = {}
+    analyses, lines = [], []
     for number, path in enumerate(arguments.recording, 1):
         analysis, topic, notes = _analyse(path, settings, not arguments.keep_all)
         analyses.append((str(path), analysis))

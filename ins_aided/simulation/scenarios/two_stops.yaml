@@ -31,3 +31,6 @@ imu:
   accel_coupling_sigma: 220.0e-6
   accel_noise_m_s2_sqrt_hz: 9.8e-4                 # 100 µg/√Hz
   accel_resolution_m_s2: 2.0e-4
+  # Not in the dissertation: the demo's road. Without it no IMU can tell steady driving from rest.
+  road_gyro_rad_s: 0.015
+  road_accel_m_s2: 0.25
