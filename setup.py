@@ -43,9 +43,10 @@ setup(
     package_data={f"{NAME}.simulation": ["scenarios/*.yaml"]},
     data_files=data_files,
     zip_safe=False,
-    install_requires=["numpy", "PyYAML"],
+    install_requires=["numpy", "PyYAML", "pynmea2", "pyserial"],
     extras_require={
         "fast": ["numba", "scipy"],
+        "bags": ["rosbags>=0.11.9", "apsw", "lz4", "backports.zstd; python_version < '3.14'"],
         "wmm": ["pygeomag>=1.1"],
         "plot": ["matplotlib"],
         "test": ["pytest", "scipy"],

@@ -133,7 +133,7 @@ prepare_venv() {
 }
 
 install_package() {
-    local extras=test,dev,wmm,plot numpy=numpy
+    local extras=test,dev,bags,wmm,plot numpy=numpy
     # Elsewhere numba has no wheels, and the kernels run without it.
     case $(uname -m) in x86_64 | aarch64 | arm64) extras+=,fast ;; esac
     # A system's message packages are compiled against its numpy, so numba and scipy must not pull in another.
