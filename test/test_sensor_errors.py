@@ -27,7 +27,7 @@ def test_the_reported_matrices_and_biases_explain_the_readings():
     imu = replace(imu, gyro_coupling_sigma=0.01, accel_coupling_sigma=0.03, gyro_g_sensitivity_sigma_rad_s_g=0.002)
     truth, flawed = drive(TILTED).recording.imu, drive(imu)
     gyro = (1 + flawed.gyro_scale_error) * truth.gyro + np.einsum("ij,nj->ni", flawed.gyro_coupling, truth.gyro)
-    gyro += np.einsum("ij,nj->ni", flawed.gyro_g_sensitivity_rad_s_g, truth.accel / 9.80665) + (0.1, 0.2, 0.3)
+    gyro += np.einsum("ij,nj->ni", flawed.gyro_g_sensitivity_rad_s_g, truth.accel / 9.80665) + np.array((0.1, 0.2, 0.3))
     accel = truth.accel + np.einsum("ij,nj->ni", flawed.accel_coupling, truth.accel) + np.array((-1, 0, 1))
     assert_allclose(flawed.recording.imu.gyro, gyro, atol=1e-12)
     assert_allclose(flawed.recording.imu.accel, accel, atol=1e-12)
