@@ -148,7 +148,7 @@ class Aligner:
 
     def _rests(self, recent: Window) -> bool:
         judged = recent.edges_s[1:] <= -_LATENCY_NS * 1e-9
-        return judged.any() and bool(recent.still[judged][-1]) and not _fixes_show_motion(recent, 1.0)
+        return bool(judged.any() and recent.still[judged][-1]) and not _fixes_show_motion(recent, 1.0)
 
     def _at_rest(self, recent: Window) -> Alignment:
         # The detector's window makes the second before its last verdict still too.

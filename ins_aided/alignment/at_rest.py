@@ -25,7 +25,7 @@ _EARTH_FIELD_T = (20e-6, 70e-6)
 _LARGEST_STRENGTH_MISFIT = 0.25
 _LARGEST_DIP_MISFIT_RAD = math.radians(20.0)
 _LEAST_GYRO_ERROR_RAD_S = 0.02 * EARTH_RATE_RAD_S
-_LARGEST_GYROCOMPASS_SIGMA_RAD = 0.15
+_LARGEST_GYROCOMPASS_SIGMA_RAD = math.radians(12.0)  # as for a heading from motion
 
 
 def level(force: Array) -> Array:
@@ -40,7 +40,7 @@ def saam(force: Array, field: Array, declination_rad: float) -> Array:
     for half_turn in _HALF_TURNS:
         ax, ay, az = down = -half_turn @ _unit(force)
         mx, my, mz = along = half_turn @ _unit(field)
-        vertical = down @ along
+        vertical = float(down @ along)
         northward = math.sqrt(max(1.0 - vertical**2, 0.0))
         candidates.append(
             (
@@ -93,7 +93,7 @@ def gyro_error(force: Array, rate: Array, rate_sigma: float, latitude_rad: float
     else:
         misfit = math.hypot(
             northward - EARTH_RATE_RAD_S * math.cos(latitude_rad), upward - EARTH_RATE_RAD_S * math.sin(latitude_rad)
-        )
+        ) / math.sqrt(2.0)
     return math.hypot(misfit, rate_sigma, _LEAST_GYRO_ERROR_RAD_S)
 
 
@@ -136,7 +136,7 @@ def magnetic_objection(force: Array, field_t: Array, expected: EarthField) -> st
 
 def _level_and_upward(force: Array, vector: Array) -> tuple[float, float]:
     upward = float(vector @ _unit(force))
-    return math.sqrt(max(vector @ vector - upward**2, 0.0)), upward
+    return math.sqrt(max(float(vector @ vector) - upward**2, 0.0)), upward
 
 
 def _unit(vector: Array) -> Array:

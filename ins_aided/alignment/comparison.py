@@ -31,7 +31,7 @@ def compare_methods(
     levelled = at_rest.level(force)
     outcomes = {"levelling": Outcome(levelled, levelling_budget(levelled, force, force_sigma, settings))}
 
-    field_t = fields_t.mean(axis=0) if len(fields_t) else None
+    field_t = steady_field(fields_t)[0] if len(fields_t) else None
     objection = "no magnetometer readings" if field_t is None else at_rest.magnetic_objection(force, field_t, expected)
     if field_t is None or objection:
         outcomes["quest"] = outcomes["saam"] = Outcome(None, {}, objection)
@@ -52,7 +52,18 @@ def compare_methods(
     return outcomes
 
 
+def steady_field(fields_t: Array) -> tuple[Array, float]:
+    """The field that holds for most of a stop, whatever passes by, and the largest departure from it."""
+    parts = _means_of_parts(fields_t)
+    field_t = np.median(parts, axis=0)
+    return field_t, float(np.linalg.norm(parts - field_t, axis=1).max())
+
+
+def _means_of_parts(signal: Array) -> Array:
+    return np.array([part.mean(axis=0) for part in np.array_split(signal, min(len(signal), _PARTS))])
+
+
 def _mean_and_sigma(signal: Array) -> tuple[Array, float]:
     """The mean's error comes from the scatter of its parts, which unlike single samples are nearly independent."""
-    parts = np.array([part.mean(axis=0) for part in np.array_split(signal, min(len(signal), _PARTS))])
+    parts = _means_of_parts(signal)
     return signal.mean(axis=0), float(parts.std(axis=0, ddof=1).max()) / math.sqrt(len(parts))

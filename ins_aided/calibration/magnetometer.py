@@ -15,6 +15,7 @@ _CELL_T = 4e-6
 _MOST_POINTS = 2000
 _FEWEST_POINTS = 50
 _PLAUSIBLE_READING_T = (1e-6, 1e-2)
+_STRONGEST_FIELD_T = 67e-6
 _LEAST_SWING_T = 3e-6
 _FLATNESS = 0.15  # the points' thickness over their width, below which they lie in a plane
 # The Earth's field and its level part, with room for a sensor's scale error.
@@ -67,6 +68,8 @@ def calibrate_iron(
     for tried in ("ellipsoid", "sphere") if kind == "auto" else (kind,):
         fit = fit_ellipsoid(points, round_only=tried == "sphere")
         objection = _objection(fit, points, tried)
+        if fit and not objection and kind == "auto" and tried == "ellipsoid" and _is_overfitted(fit, points):
+            objection = f"it is uncertain and explains little of the misfit; {_TURN_MORE}"
         if fit and not objection:
             centre, matrix = fit.ellipsoid.centre, fit.ellipsoid.matrix
             remarks = tuple(f"soft iron is not fitted, because {earlier}" for earlier in objections)
@@ -74,6 +77,8 @@ def calibrate_iron(
                 tried, centre, matrix, fit.coverage, fit.direction_sigma_rad, fit.keeps(fields_t), np.eye(3), remarks
             )
         objections.append(objection)
+        if not objection.endswith(_TURN_MORE):  # fewer parameters make up for poor coverage and for nothing else
+            break
     raise InputError(objections[-1])
 
 
@@ -108,6 +113,12 @@ def _widths(points: Array) -> Array:
 def _is_flat(points: Array) -> bool:
     thickness, _, width = _widths(points)
     return bool(thickness < _FLATNESS * width)
+
+
+def _is_overfitted(fit: Fit, points: Array) -> bool:
+    """On part of the sphere, soft iron can stand in for a field that differs from place to place."""
+    sphere = fit_ellipsoid(points, round_only=True) if fit.direction_sigma_rad > _GOOD_SIGMA_RAD else None
+    return sphere is not None and fit.sigma > 0.75 * sphere.sigma and not _objection(sphere, points, "sphere")
 
 
 def _objection(fit: Fit | None, points: Array, kind: str) -> str:
@@ -152,6 +163,8 @@ def _planar(fields_t: Array, points: Array, imu: ImuSamples, inclination_rad: fl
     hard_iron_t = ellipse.centre @ axes
     if inclination_rad is None:
         remark = "circles cannot show the vertical hard iron, and it is left at 0; set datum or mag.inclination_deg"
+        if abs(vertical_t) > _STRONGEST_FIELD_T:
+            remark += f", or navigation will refuse this field, whose vertical part is {vertical_t * 1e6:.0f} µT"
     else:
         hard_iron_t += (vertical_t + ellipse.radius * math.tan(inclination_rad)) * up
         remark = f"the vertical hard iron is set so that the field dips by {math.degrees(inclination_rad):.1f}°"

@@ -17,7 +17,7 @@ _STEP = 1e-6
 
 @dataclass(frozen=True)
 class Ellipsoid:
-    """The points p with |matrix (p − centre)| = radius. The matrix is symmetric, so it turns nothing, and keeps volume."""
+    """The points p with |matrix (p − centre)| = radius. The matrix is symmetric, with determinant 1."""
 
     centre: Array
     matrix: Array
@@ -65,9 +65,14 @@ def fit_ellipsoid(points: Array, round_only: bool) -> Fit | None:
 
     ellipsoid = _varied(start, parameters)
     directions = _directions(size)
-    visited = len(np.unique(np.argmax(ellipsoid.corrected(points[roots > 0.0]) @ directions.T, axis=1)))
-    # What is left of the misfit is mostly alike in neighbouring points, so each visited direction counts once.
-    information = jacobian.T @ jacobian * visited / (sigma**2 * (roots**2).sum())
+    nearest = np.argmax(ellipsoid.corrected(points) @ directions.T, axis=1)
+    weights = np.bincount(nearest, roots**2)
+    visited = int(np.count_nonzero(weights))
+    # Neighbouring points share their errors, so each visited direction counts once, with its mean misfit.
+    squares = np.bincount(nearest, roots**2 * distances)[weights > 0.0] ** 2 / weights[weights > 0.0]
+    spare = visited - len(parameters)
+    variance = squares.sum() / weights.sum() * visited / spare if spare >= len(parameters) else sigma**2
+    information = jacobian.T @ jacobian * visited / (max(variance, (_LEAST_SIGMA * start.radius) ** 2) * weights.sum())
     covariance = np.linalg.inv(information + 1e-6 * np.eye(len(parameters)))
     return Fit(ellipsoid, sigma, visited / len(directions), _direction_sigma(start, parameters, covariance))
 

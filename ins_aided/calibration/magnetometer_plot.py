@@ -1,11 +1,12 @@
-"""The picture of a magnetometer calibration."""
+"""The picture of a magnetometer calibration. Importing this needs matplotlib."""
 
 import io
 
+import matplotlib
 import numpy as np
+from matplotlib.figure import Figure
 
 from ins_aided.calibration.magnetometer import IronCalibration
-from ins_aided.errors import InputError
 from ins_aided.kernels import Array
 
 _MOST_DOTS = 1500
@@ -14,11 +15,6 @@ _RAW, _CORRECTED, _OUTLIER = "#999999", "#0072b2", "#d55e00"
 
 def calibration_svg(calibration: IronCalibration, seconds: Array, fields_t: Array) -> str:
     """The readings and the corrected field along each axis, and their strengths over time."""
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise InputError("the plot needs matplotlib: pip install matplotlib") from None
-
     rows = slice(None, None, len(seconds) // _MOST_DOTS + 1)
     seconds, kept = seconds[rows], calibration.kept[rows]
     raw_ut, corrected_ut = fields_t[rows] * 1e6, calibration.corrected(fields_t[rows]) * 1e6
@@ -47,5 +43,6 @@ def calibration_svg(calibration: IronCalibration, seconds: Array, fields_t: Arra
     history.grid(alpha=0.3)
     figure.suptitle(f"Magnetometer: {calibration.kind} fit, coverage {calibration.coverage:.0%}, {calibration.rating}")
     text = io.StringIO()
-    figure.savefig(text, format="svg", metadata={"Date": None})
+    with matplotlib.rc_context({"svg.hashsalt": "mag", "svg.fonttype": "none"}):  # the same file from each run
+        figure.savefig(text, format="svg", metadata={"Date": None})
     return text.getvalue()

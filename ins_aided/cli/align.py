@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
     from ins_aided.settings import Settings
 
 _SHORTEST_STOP_S = 2.0
-_MARGIN_S = 0.5  # the detector notices a start only once it is under way
+_MARGIN_S = 0.5  # the detector overlooks the last of the braking and the first of the pulling away
 _FEWEST_SAMPLES = 5
 _LEAST_STILL_SHARE = 0.8
+_NOTABLE_CHANGE_T = 3e-6
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from ins_aided.alignment.comparison import compare_methods
+    from ins_aided.alignment.comparison import compare_methods, steady_field
     from ins_aided.evaluation.alignment_table import alignment_csv, alignment_text
     from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
     from ins_aided.geometry.magnetic_model import expected_field
@@ -56,6 +57,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
     if arguments.reference and not all(map(math.isfinite, arguments.reference)):
         raise InputError("--reference needs three finite angles, in degrees")
+    if arguments.out and (arguments.out / "alignment.csv").resolve() in map(Path.resolve, arguments.recording):
+        raise InputError(f"{arguments.out}: the table would replace the recording; choose another output folder")
     loaded = load_recording(arguments.recording, options.settings_from(arguments), with_reference=True)
     recording, settings, source = loaded.recording, loaded.settings, arguments.recording[0]
     for note in loaded.notes:
@@ -88,23 +91,25 @@ def execute(arguments: argparse.Namespace) -> None:
     print(f"From {(first_ns - start_ns) * 1e-9:.1f} to {(last_ns - start_ns) * 1e-9:.1f} s, {len(imu)} IMU samples.")
     if len(fields_t):
         print(_assumed(expected))
+        if (change_t := steady_field(fields_t)[1]) > _NOTABLE_CHANGE_T:
+            print(f"Warning: the field changes by {change_t * 1e6:.3g} µT in this span; its median is used.")
     print(alignment_text(outcomes, reference))
     if arguments.out:
         print("Wrote", arguments.out / "alignment.csv")
 
 
 def _at_rest(
-    arguments: argparse.Namespace, imu: ImuSamples, wheels: list[WheelSpeed], settings: Settings
+    arguments: argparse.Namespace, imu: ImuSamples, wheels: Sequence[WheelSpeed], settings: Settings
 ) -> ImuSamples:
     """The samples of the chosen span, or else of the first stop."""
     source, seconds = arguments.recording[0], (imu.stamps_ns - imu.stamps_ns[0]) * 1e-9
     span = span_from(arguments, seconds.max())
     if span is None:
-        stops = ((first, last - _MARGIN_S) for first, last in _stops(imu, wheels, settings))
+        stops = ((first + _MARGIN_S, last - _MARGIN_S) for first, last in _stops(imu, wheels, settings))
         span = next((stop for stop in stops if stop[1] - stop[0] >= _SHORTEST_STOP_S), None)
         if span is None:
             raise InputError(
-                f"{source}: the IMU is never at rest for {_SHORTEST_STOP_S + _MARGIN_S:g} s; record a stop, "
+                f"{source}: the IMU is never at rest for {_SHORTEST_STOP_S + 2 * _MARGIN_S:g} s; record a stop, "
                 "or choose the calmest span with --from and --to"
             )
         return imu[(seconds >= span[0]) & (seconds <= span[1])]
@@ -117,7 +122,7 @@ def _at_rest(
     return imu
 
 
-def _stops(imu: ImuSamples, wheels: list[WheelSpeed], settings: Settings) -> Iterator[tuple[float, float]]:
+def _stops(imu: ImuSamples, wheels: Sequence[WheelSpeed], settings: Settings) -> Iterator[tuple[float, float]]:
     """When each begins and ends, in seconds after the first sample."""
     from ins_aided.sensors.epochs import EpochCutter
     from ins_aided.stationarity.detector import StopDetector

@@ -8,6 +8,7 @@ from __future__ import annotations
 import argparse
 import math
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ins_aided.cli import options
@@ -38,7 +39,6 @@ def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from ins_aided.calibration.magnetometer import calibrate_iron
-    from ins_aided.calibration.magnetometer_plot import calibration_svg
     from ins_aided.geometry.magnetic_model import expected_field
     from ins_aided.recordings.load import load_recording
     from ins_aided.recordings.outputs import write_together
@@ -74,9 +74,14 @@ def execute(arguments: argparse.Namespace) -> None:
 
     files = {"mag.yaml": _parameter_file(calibration)}
     try:
+        from ins_aided.calibration.magnetometer_plot import calibration_svg
+    except ImportError:
+        print("Warning: there is no plot without matplotlib: pip install matplotlib")
+    else:
         files["mag.svg"] = calibration_svg(calibration, seconds, fields_t)
-    except InputError as error:
-        print(f"Note: {error}")
+    inputs = {path.resolve() for path in arguments.recording} | {Path(name).resolve() for name in arguments.config}
+    if taken := inputs & {(arguments.out / name).resolve() for name in files}:
+        raise InputError(f"{taken.pop()}: a result would replace this input; choose another output folder")
     write_together(arguments.out, files)
     print(*_notes(calibration, seconds, fields_t, expected), *_result(calibration, fields_t), sep="\n")
     print("Wrote", ", ".join(str(arguments.out / name) for name in files))
@@ -139,5 +144,5 @@ def _result(calibration: IronCalibration, fields_t: Array) -> list[str]:
         f"Hard iron ({hard_iron}) µT; "
         + ("no soft iron." if calibration.kind == "sphere" else f"soft iron {stretch:.1%}."),
         f"The {'level ' * (calibration.kind == 'planar')}field is {after_t.mean() * 1e6:.1f} µT; its spread goes from "
-        f"{before_t.std() / before_t.mean():.1%} to {after_t.std() / after_t.mean():.1%}.",
+        f"{before_t.std() * 1e6:.2f} to {after_t.std() * 1e6:.2f} µT ({after_t.std() / after_t.mean():.1%}).",
     ]
