@@ -1,4 +1,5 @@
 import csv
+import gzip
 import math
 import re
 from dataclasses import replace
@@ -53,6 +54,11 @@ DIALECTS = {
     "letter case": HEADER.upper().replace("_", " ") + "\n" + ROWS,
     "extra column": each_row(lambda cells: ["note", *cells]),
     "extra quoted column": each_row(lambda cells: ['"left, then right"', *cells]),
+    "gzip": gzip.compress(IMU.encode("utf-16")),
+    "other names": "Time,gx,gy,gz,Acc X,Acc Y,Acc Z\n" + ROWS,
+    "a row of units": f"{HEADER}\ns,rad/s,rad/s,rad/s,m/s²,m/s²,m/s²\n{ROWS}".encode("cp1252"),
+    "a comment that names the columns": "# t gyro_x gyro_y gyro_z accel_x accel_y accel_z follow\n" + IMU,
+    "a repeated header": IMU.replace("0.01,0.7", HEADER + "\n0.01,0.7"),
     "no final line end": IMU.rstrip(),
     "zeros after a power cut": IMU + "\0" * 100,
 }
@@ -125,10 +131,19 @@ def test_the_reference_is_read_apart_from_the_drive(tmp_path):
         ("imu", " \n", ": the file is empty"),
         ("imu", HEADER, ": has a header but no rows"),
         ("imu", ROWS, ": no line names the columns"),
-        ("imu", b"\x1f\x8b\x08\0\0\0\0\0\2\3", ": holds binary data"),
-        ("imu", IMU.replace("gyro_y", "gyr_y"), ", line 1: no column 'gyro_y'; the nearest is 'gyr_y'"),
-        ("imu", "time" + IMU[1:], ", line 1: no column 't'; the nearest is 'time'"),
-        ("imu", IMU.replace("gyro_x", "gyro_x (deg/s)"), ", line 1: no column 'gyro_x'; the nearest"),
+        ("imu", b"\x89PNG\0\0\0\0\0\2\3", ": holds binary data"),
+        ("imu", IMU.replace("gyro_y", "gyrro_y"), ", line 1: no column 'gyro_y'; the nearest is 'gyrro_y'"),
+        ("imu", "Zeit" + IMU[1:], ": has no column of times"),
+        ("imu", IMU.replace("gyro_x", "gyro_x (deg/s)"), ": 'gyro_y' has no unit, but the other axes have"),
+        ("imu", IMU.replace("gyro_x", "gyro_x [LSB]"), ", line 1: the unit of 'gyro_x [LSB]' is not known"),
+        (
+            "imu",
+            f"{HEADER}\n01/02/2024 10:00:00,0,0,0,0,0,9\n",
+            ", line 2, column 't': '01/02/2024 10:00:00' is no ISO",
+        ),
+        ("imu", IMU + "1" * 70_000, ", line 5: is longer than the limit"),
+        ("imu", gzip.compress(IMU.encode())[:-8] + bytes(8), ": the packed data are damaged"),
+        ("imu", "t,accel_x,accel_y,accel_z\n0,0,0,9\n", ": has no columns gyro_x"),
         ("imu", each_row(lambda cells: [*cells, cells[1]]), ", line 1: two columns are named 'gyro_x'"),
         ("imu", "title\n\n" + IMU.replace("0.5", "high"), ", line 5, column 'gyro_y': 'high' is not a number"),
         ("imu", IMU.replace("0.5", "0_5"), ", line 3, column 'gyro_y': '0_5' is not a number"),
@@ -137,11 +152,11 @@ def test_the_reference_is_read_apart_from_the_drive(tmp_path):
         ("imu", IMU.replace("0.5", "0,5"), ", line 3: 8 cells where the header has 7"),
         ("imu", re.sub(r"9\.80\d", "", IMU), ": column 'accel_z' holds no number"),
         ("imu", IMU.replace("0.00", "1700000000000"), ", line 3, column 't': 1.7e+12 is too large for seconds"),
-        ("imu", f"{HEADER},mag_x,mag_y\n0,0,0,0,0,0,9,1,1\n", ": no column 'mag_z'"),
+        ("imu", f"{HEADER},mag_x,mag_y\n0,0,0,0,0,0,9,1,1\n", ", line 1: no column 'mag_z'"),
         ("gnss", "t,lat,lon,alt\n0,40,5,1\n\n1,-105,40,1\n", ", line 4, column 'lat': -105 is outside -90 to 90"),
         ("gnss", "t,lat,lon,alt\n0,40,1131.5,1\n", ", line 2, column 'lon': 1131.5 is outside"),
         ("gnss", "t;lat;lon;alt\n0;40,5;5,5;1.601\n", ": '1.601' (line 2, column 'alt') has a point but '40,5'"),
-        ("gnss", "t,lat,lon,alt,vel_e\n0,40,5,1,0\n", ": no column 'vel_n'"),
+        ("gnss", "t,lat,lon,alt,vel_e\n0,40,5,1,0\n", ", line 1: no column 'vel_n'"),
         ("wheel", "t,speed\n,1\n,2\n", ": column 't' holds no number"),
     ],
 )
@@ -153,8 +168,8 @@ def test_a_refusal_names_the_file_the_place_and_the_cause(tmp_path, name, conten
 @pytest.mark.parametrize(
     ("path", "message"),
     [
-        ("mondy", "no such folder; did you mean 'monday'"),
-        ("far/away", "no such folder"),
+        ("mondy", "no such file or folder; did you mean 'monday'"),
+        ("far/away", "no such file or folder"),
         ("monday/imu.csv", "is a file, not a drive folder"),
         (".", "has no imu.csv; give a drive folder within it"),
         ("friday", "has no imu.csv; the nearest is 'IMU_1.csv'"),
@@ -169,8 +184,8 @@ def test_a_wrong_path_gets_the_nearest_right_one(tmp_path, path, message):
 
 
 def test_nearly_right_optional_names_are_reported(tmp_path, caplog):
-    read_drive(drive(tmp_path, f"{HEADER},mag_x_ut\n0,0,0,0,0,0,9,1\n", gps="t,lat,lon,alt\n"))
-    assert "'mag_x_ut' is not used" in caplog.text
+    read_drive(drive(tmp_path, f"{HEADER},mag_x_raw\n0,0,0,0,0,0,9,1\n", gps="t,lat,lon,alt\n"))
+    assert "'mag_x_raw' is not used" in caplog.text
     assert "gps.csv: is not used" in caplog.text
 
 

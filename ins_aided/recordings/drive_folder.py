@@ -1,65 +1,88 @@
-"""The drive folder: imu.csv, and optionally gnss.csv, wheel.csv and truth.csv."""
+"""The drive folder: imu.csv, and optionally gnss.csv, wheel.csv, truth.csv and mounting.yaml."""
 
 import difflib
 import logging
 import os
+import re
 from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ins_aided.errors import InputError, suggest
-from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
+from ins_aided.recordings import contents
+from ins_aided.recordings.contents import Contents, recording_of
 from ins_aided.recordings.outputs import STAMP, format_table, write_together
 from ins_aided.recordings.recording import Recording, Reference
-from ins_aided.recordings.table import Table, read_table
-from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
+from ins_aided.recordings.table_streams import read_reference_table, read_sensor_table
+from ins_aided.sensors.protocols.columns import ACCEL, ATTITUDE, GYRO, MAG, PLACE, SIGMA, VELOCITY
+from ins_aided.sensors.samples import Stamps
+from ins_aided.settings import Settings, flatten
+from ins_aided.settings.files import changed, parameter_file_text, read_parameters
+from ins_aided.settings.sources import RecordingSettings
 
+MOUNTING = ("imu.mounting_rpy_deg", "imu.position_m", "gnss.antenna_m")
 _LOG = logging.getLogger(__name__)
 _FILES = ("imu.csv", "gnss.csv", "wheel.csv", "truth.csv")
-_GYRO = ("gyro_x", "gyro_y", "gyro_z")
-_ACCEL = ("accel_x", "accel_y", "accel_z")
-_MAG = ("mag_x", "mag_y", "mag_z")
-_PLACE = ("lat", "lon", "alt")
-_SIGMA = ("sigma_e", "sigma_n", "sigma_u")
-_VELOCITY = ("vel_e", "vel_n", "vel_u")
-_ATTITUDE = ("roll", "pitch", "yaw")
+_MOUNTING_FILE = "mounting.yaml"  # what /tf_static is to a bag
 _FORMATS = {"lat": "%.11f", "lon": "%.11f", "alt": "%.6f"}  # a micrometre
 _DEGREES_AND_METRES = np.array((np.degrees(1.0), np.degrees(1.0), 1.0))
 
 
 def read_drive(folder: Path) -> Recording:
-    """The sensor files, in their order and with their faulty samples. The reference is never opened."""
-    imu = read_table(_required_file(folder, "imu.csv"), _GYRO + _ACCEL, _MAG)
-    _require_values(imu, _GYRO + _ACCEL)
-    _require_together(imu, _MAG)
-    fields = [MagneticField(stamp, field) for stamp, field in _filled_rows(imu, _MAG)]
-    fixes: list[Fix] = []
-    velocities: list[GnssVelocity] = []
-    speeds: list[WheelSpeed] = []
-    if path := _optional_file(folder, "gnss.csv"):
-        fixes, velocities = _read_gnss(path)
-    if path := _optional_file(folder, "wheel.csv"):
-        wheel = read_table(path, ("speed",))
-        speeds = list(map(WheelSpeed, wheel.stamps_ns.tolist(), wheel.columns["speed"].tolist()))
-    samples = ImuSamples(imu.stamps_ns, imu.stacked(_GYRO), imu.stacked(_ACCEL))
-    return Recording(samples, fixes, velocities, speeds, fields)
+    """The sensor files with the default settings, in their order and with their faulty samples."""
+    streams = {}
+    for file in read_drive_contents(folder, RecordingSettings(), with_reference=False):
+        streams.update(file.streams)
+        for note in file.notes:
+            _LOG.warning("%s", note)
+    return recording_of(streams)
 
 
 def read_reference(folder: Path) -> Reference:
-    truth = read_table(_required_file(folder, "truth.csv"), _PLACE, _VELOCITY + _ATTITUDE)
-    _require_values(truth, _PLACE[:2])
-    return Reference(truth.stamps_ns, _geodetic(truth), truth.stacked(_VELOCITY), np.radians(truth.stacked(_ATTITUDE)))
+    return read_reference_table(_required_file(folder, "truth.csv"), RecordingSettings(), [])
 
 
-def write_drive(folder: Path, recording: Recording, reference: Reference | None = None) -> list[Path]:
-    """Write the files for which there is data, and return their paths."""
-    imu = recording.imu
-    files = {
-        "imu.csv": _text(imu.stamps_ns, _GYRO + _ACCEL, np.hstack((imu.gyro, imu.accel, _mag_rows(recording))), _MAG)
-    }
+def read_drive_contents(folder: Path, settings: RecordingSettings, with_reference: bool) -> list[Contents]:
+    files, whole = drive_files(folder), Contents(folder)
+    imu = read_sensor_table(_required_file(folder, "imu.csv"), settings, with_reference)
+    _require(imu, {contents.GYRO: GYRO, contents.ACCEL: ACCEL})
+    found = [imu, whole]
+    for name, needed in (("gnss.csv", {contents.FIX: PLACE}), ("wheel.csv", {contents.WHEEL: ("speed",)})):
+        if name in files:
+            found.append(read_sensor_table(files[name], settings))
+            if found[-1].streams and contents.VELOCITY not in found[-1].streams:
+                _require(found[-1], needed)
+        elif stray := _nearest_stray(name, names_in(folder)):
+            whole.notes.append(f"{folder / stray}: is not used; if it is the drive's {name}, rename it")
+    if with_reference and "truth.csv" in files:
+        whole.reference = read_reference_table(files["truth.csv"], settings, whole.notes)
+    if os.path.exists(path := folder / _MOUNTING_FILE):
+        values = read_parameters(path)
+        for name in sorted(values.keys() - set(MOUNTING)):
+            raise InputError(f"{path}: may hold only {', '.join(MOUNTING)}; give {name} with --config")
+        checked = {name: value for name, value, _ in flatten(changed(Settings(), values, str(path))) if name in values}
+        found.append(Contents(path, parameters=checked))
+    return found
+
+
+def drive_files(folder: Path) -> dict[str, Path]:
+    """By their proper names. One of exactly that name wins over a packed one or one in other letter case."""
+    names = sorted(names_in(folder), key=lambda name: name in _FILES)
+    return {_canonical(name): folder / name for name in names if _canonical(name) in _FILES}
+
+
+def write_drive(
+    folder: Path, recording: Recording, reference: Reference | None = None, mounting: Mapping[str, Any] | None = None
+) -> list[Path]:
+    """Write the files for which there is data, and return their paths. `mounting` has parameters of `MOUNTING`."""
+    imu, files = recording.imu, {}
+    if len(imu):
+        values = np.hstack((imu.gyro, imu.accel, _mag_rows(recording)))
+        files["imu.csv"] = _text(imu.stamps_ns, GYRO + ACCEL, values, MAG)
     if recording.fixes or recording.gnss_velocities:
         files["gnss.csv"] = _gnss_text(recording)
     if recording.wheel_speeds:
@@ -69,8 +92,10 @@ def write_drive(folder: Path, recording: Recording, reference: Reference | None 
     if reference is not None:
         place, attitude = reference.geodetic * _DEGREES_AND_METRES, np.degrees(reference.roll_pitch_yaw_rad)
         values = np.hstack((place, reference.velocity_enu_m_s, attitude))
-        files["truth.csv"] = _text(reference.stamps_ns, _PLACE, values, _VELOCITY + _ATTITUDE)
-    for name in _FILES:
+        files["truth.csv"] = _text(reference.stamps_ns, PLACE, values, VELOCITY + ATTITUDE)
+    if mounting:
+        files[_MOUNTING_FILE] = parameter_file_text(mounting)
+    for name in (*_FILES, _MOUNTING_FILE):
         # Left in place it would be read as part of this drive, and it may be somebody's only copy.
         if name not in files and os.path.exists(folder / name):
             raise InputError(f"{folder / name}: belongs to another drive; delete it or choose another output folder")
@@ -78,14 +103,16 @@ def write_drive(folder: Path, recording: Recording, reference: Reference | None 
     return [folder / name for name in files]
 
 
-def _names_in(folder: Path) -> list[str]:
+def names_in(folder: Path) -> list[str]:
     try:
         return sorted(os.listdir(folder))
     except FileNotFoundError:
         siblings = (
             os.listdir(folder.parent) if os.path.isdir(folder.parent) and os.access(folder.parent, os.R_OK) else []
         )
-        raise InputError(f"{folder}: no such folder{suggest(folder.name, siblings) or '; check the path'}") from None
+        raise InputError(
+            f"{folder}: no such file or folder{suggest(folder.name, siblings) or '; check the path'}"
+        ) from None
     except NotADirectoryError:
         raise InputError(f"{folder}: is a file, not a drive folder; give the folder that holds imu.csv") from None
     except OSError as error:
@@ -94,15 +121,19 @@ def _names_in(folder: Path) -> list[str]:
 
 def _nearest_stray(name: str, present: list[str]) -> str | None:
     """The file that was probably meant to have this name."""
-    strays = {other.lower().replace(".csv", ""): other for other in present if other not in _FILES}
+    strays = {other.lower().replace(".csv", ""): other for other in present if _canonical(other) not in _FILES}
     nearest = difflib.get_close_matches(name.removesuffix(".csv"), strays, n=1, cutoff=0.5)
     return strays[nearest[0]] if nearest else None
 
 
+def _canonical(name: str) -> str:
+    return re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
+
+
 def _required_file(folder: Path, name: str) -> Path:
-    present = _names_in(folder)
-    if name in present:
-        return folder / name
+    if path := drive_files(folder).get(name):
+        return path
+    present = names_in(folder)
     if inner := [other for other in present if os.path.isfile(folder / other / name)]:
         mend = f"give a drive folder within it, such as {folder / inner[0]}"
     elif stray := _nearest_stray(name, present):
@@ -112,56 +143,13 @@ def _required_file(folder: Path, name: str) -> Path:
     raise InputError(f"{folder}: has no {name}; {mend}")
 
 
-def _optional_file(folder: Path, name: str) -> Path | None:
-    present = _names_in(folder)
-    if name in present:
-        return folder / name
-    if stray := _nearest_stray(name, present):
-        _LOG.warning("%s: is not used; if it is the drive's %s, rename it", folder / stray, name)
-    return None
-
-
-def _require_values(table: Table, names: Sequence[str]) -> None:
-    if not len(table.stamps_ns):
-        raise InputError(f"{table.path}: has a header but no rows; record or export it again")
-    for name in names:
-        if not np.isfinite(table.columns[name]).any():
-            raise InputError(f"{table.path}: column '{name}' holds no number; record or export it again")
-
-
-def _require_together(table: Table, names: Sequence[str]) -> None:
-    absent = [name for name in names if name not in table.columns]
-    if 0 < len(absent) < len(names):
-        raise InputError(f"{table.path}: no column '{absent[0]}'; give all of {','.join(names)} or none")
-
-
-def _filled_rows(table: Table, names: Sequence[str]) -> list[tuple[int, Array]]:
-    """A sensor slower than the file's rows leaves all its cells empty in between, which is no reading."""
-    values = table.stacked(names)
-    filled = ~np.isnan(values).all(axis=1)
-    return list(zip(table.stamps_ns[filled].tolist(), values[filled], strict=True))
-
-
-def _geodetic(table: Table) -> Array:
-    for name, low, high in (("lat", -90, 90), ("lon", -180, 360)):
-        degrees = table.columns[name]
-        for row in np.flatnonzero(np.isfinite(degrees) & ((degrees < low) | (degrees > high)))[:1]:
-            raise InputError(
-                f"{table.path}, line {table.line_numbers[row]}, column '{name}': {degrees[row]:.12g} is outside "
-                f"{low} to {high}; give decimal degrees, and check that lat and lon are not swapped"
-            )
-    return np.column_stack((np.radians(table.stacked(_PLACE[:2])), table.columns["alt"]))
-
-
-def _read_gnss(path: Path) -> tuple[list[Fix], list[GnssVelocity]]:
-    gnss = read_table(path, _PLACE, _SIGMA + _VELOCITY)
-    _require_together(gnss, _SIGMA[:2])
-    _require_together(gnss, _VELOCITY[:2])
-    places = _geodetic(gnss)
-    velocity_only = np.asarray(np.isnan(places).all(axis=1) & ~np.isnan(gnss.stacked(_VELOCITY)).all(axis=1))
-    rows = zip(gnss.stamps_ns.tolist(), places.tolist(), gnss.stacked(_SIGMA), velocity_only, strict=True)
-    fixes = [Fix(stamp, Geodetic(*place), sigma) for stamp, place, sigma, skip in rows if not skip]
-    return fixes, [GnssVelocity(stamp, velocity) for stamp, velocity in _filled_rows(gnss, _VELOCITY)]
+def _require(file: Contents, columns: Mapping[str, Sequence[str]]) -> None:
+    if not file.streams:
+        raise InputError(f"{file.path}: has a header but no rows; record or export it again")
+    for stream, names in columns.items():
+        if stream not in file.streams:
+            reasons = "".join(f"\n  {note}" for note in file.notes)
+            raise InputError(f"{file.path}: has no columns {','.join(names)}; add or rename them{reasons}")
 
 
 def _text(stamps_ns: Stamps, required: Sequence[str], values: Array, optional: Sequence[str] = ()) -> str:
@@ -199,4 +187,4 @@ def _gnss_text(recording: Recording) -> str:
         rows = sorted(rows + alone, key=lambda row: row[0])
     values = np.array([row for _, row in rows])
     values[:, :3] *= _DEGREES_AND_METRES
-    return _text(np.array([stamp for stamp, _ in rows], np.int64), _PLACE, values, _SIGMA + _VELOCITY)
+    return _text(np.array([stamp for stamp, _ in rows], np.int64), PLACE, values, SIGMA + VELOCITY)

@@ -1,5 +1,6 @@
 """A recording in memory, whatever file it came from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,10 +14,10 @@ class Recording:
     """Sensor data on one clock, in the IMU's own axes and in the order of the file."""
 
     imu: ImuSamples
-    fixes: list[Fix] = field(default_factory=list)
-    gnss_velocities: list[GnssVelocity] = field(default_factory=list)
-    wheel_speeds: list[WheelSpeed] = field(default_factory=list)
-    magnetic_fields: list[MagneticField] = field(default_factory=list)
+    fixes: Sequence[Fix] = field(default_factory=list)
+    gnss_velocities: Sequence[GnssVelocity] = field(default_factory=list)
+    wheel_speeds: Sequence[WheelSpeed] = field(default_factory=list)
+    magnetic_fields: Sequence[MagneticField] = field(default_factory=list)
 
     def readings(self) -> list[Reading]:
         """All but the IMU samples, by stamp."""

@@ -1,6 +1,10 @@
 """Settings from ROS parameter files and from names and values, checked against their descriptions."""
 
+import difflib
 import math
+import re
+import reprlib
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,11 +14,13 @@ import yaml
 
 from ins_aided.errors import InputError, suggest
 from ins_aided.settings.description import Description, flatten
+from ins_aided.settings.document import read_document
 from ins_aided.settings.navigation import Settings
 
 NODE_NAMES = ("imu_bridge", "coarse_alignment", "strapdown_ins", "zupt_detector", "ekf_fusion")
 _KNOWN = {name: (default, description) for name, default, description in flatten(Settings())}
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides")
+_WHERE_SETTINGS_GO = "put them under '/**:' and then 'ros__parameters:'"
 
 
 def changed(settings: Settings, values: Mapping[str, Any], source: str = "settings") -> Settings:
@@ -27,7 +33,7 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "settin
         try:
             value = _checked(name, value)
         except ValueError as error:
-            raise InputError(f"{source}: {name} is {value!r}, but {error}") from None
+            raise InputError(f"{source}: {name} is {reprlib.repr(value)}, but {error}") from None
         group, _, member = name.rpartition(".")
         update = {group: replace(getattr(settings, group), **{member: value})} if group else {name: value}
         settings = replace(settings, **update)
@@ -36,19 +42,22 @@ def changed(settings: Settings, values: Mapping[str, Any], source: str = "settin
 
 def read_parameters(path: Path) -> dict[str, Any]:
     """The values that a parameter file gives any of the five nodes. Sections of other nodes are passed over."""
-    try:
-        document = yaml.safe_load(path.read_bytes())
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the settings: {error.strerror}") from None
-    except (yaml.YAMLError, RecursionError) as error:
-        raise InputError(f"{path}: not valid YAML in UTF-8 or UTF-16: {' '.join(str(error).split())}") from None
-    sections = list(_sections(document, "")) if isinstance(document, dict) else []
-    ours = [(node, section) for node, section in sections if node in ("*", "**", *NODE_NAMES)]
+    document = read_document(path)
+    sections = list(_sections(path, document, "")) if isinstance(document, dict) else []
+    ours = [section for node, section in sections if node in ("*", "**", *NODE_NAMES)]
+    for node, section in sections:
+        misspelt = node not in NODE_NAMES and difflib.get_close_matches(node.lower(), NODE_NAMES, cutoff=0.85)
+        if misspelt and any(name in _KNOWN for name, _ in _dotted(section, "")):
+            raise InputError(f"{path}: there is no node '{node}'{suggest(node.lower(), NODE_NAMES)}")
     if not ours:
-        raise InputError(f"{path}: no settings for these nodes; put them under '/**:' and then 'ros__parameters:'")
+        raise InputError(f"{path}: no settings for these nodes; {_WHERE_SETTINGS_GO}")
     values: dict[str, Any] = {}
-    for _, section in ours:
-        values.update(_dotted(section, ""))
+    for section in ours:
+        named = list(_dotted(section, ""))
+        for name, count in Counter(name for name, _ in named).most_common(1):
+            if count > 1:
+                raise InputError(f"{path}: {name} is given both with dots and nested; remove one")
+        values.update(named)
     return values
 
 
@@ -68,12 +77,14 @@ def parameter_file_text(values: Mapping[str, Any]) -> str:
     return yaml.safe_dump({"/**": {"ros__parameters": plain}}, default_flow_style=None, sort_keys=False, width=120)
 
 
-def _sections(tree: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[Any, Any]]]:
+def _sections(path: Path, tree: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[Any, Any]]]:
     for key, branch in tree.items():
-        if key == "ros__parameters":
-            yield node, branch if isinstance(branch, dict) else {str(branch): None} if branch else {}
+        if key == "ros__parameters" and isinstance(branch, dict | None):
+            yield node, branch or {}
         elif isinstance(branch, dict):
-            yield from _sections(branch, str(key).rpartition("/")[2])
+            yield from _sections(path, branch, str(key).rpartition("/")[2])
+        elif branch is not None:  # passed over, a slip of indentation would leave a setting at its default
+            raise InputError(f"{path}: '{key}' is not among a node's settings; {_WHERE_SETTINGS_GO}, indented")
 
 
 def _dotted(tree: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
@@ -97,6 +108,8 @@ def _checked(name: str, value: Any) -> Any:
     if isinstance(default, float):
         return _number(value, description)
     if isinstance(default, str):
+        if name.endswith(".columns") and isinstance(value, list):
+            value = ",".join(_word(item, description) for item in value)
         return _frame(value) if name.endswith("_frame") else _word(value, description)
     items = [word.strip() for word in value.split(",")] if isinstance(value, str) else value
     if not isinstance(items, list | tuple):
@@ -132,13 +145,14 @@ def _number(value: Any, description: Description) -> float:
 
 def _word(value: Any, description: Description) -> str:
     if description.choices and value not in description.choices:
-        raise ValueError(f"the choices are {', '.join(description.choices)}{suggest(str(value), description.choices)}")
+        nearest = suggest(value.lower(), description.choices) if isinstance(value, str) else ""
+        raise ValueError(f"the choices are {', '.join(description.choices)}{nearest}")
     if not isinstance(value, str):
         raise ValueError("must be text")
     return value
 
 
 def _frame(value: Any) -> str:
-    if not isinstance(value, str) or not value.lstrip("/"):
+    if not isinstance(value, str) or not re.fullmatch(r"/*\w[\w/.:-]*", value):
         raise ValueError("must be the name of a frame")
     return value.lstrip("/")

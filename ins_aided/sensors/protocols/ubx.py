@@ -29,7 +29,7 @@ _BACKWARD = 1 << 23
 _SENSOR_TICK_NS = 39_062.5  # not in the protocol's description: it is the tick of the Bosch IMU inside
 
 
-def epoch_of_pvt(fields: tuple[int, ...], device_ns: int | None = None) -> GnssEpoch:
+def epoch_of_pvt(fields: tuple[int, ...]) -> GnssEpoch:
     year, month, day, hour, minute, second, valid, nano, fix_type, flags, *solution = fields
     longitude, latitude, height_mm, horizontal_mm, vertical_mm, north, east, down = solution
     try:
@@ -39,11 +39,11 @@ def epoch_of_pvt(fields: tuple[int, ...], device_ns: int | None = None) -> GnssE
     known_ns = utc_ns if valid & _DATE_AND_TIME_VALID == _DATE_AND_TIME_VALID else None
     # Dead reckoning alone is no fix: it would feed the receiver's own drift back as a measurement.
     if not flags & _FIX_OK or fix_type not in (_FIX_2D, _FIX_3D, _FIX_WITH_DEAD_RECKONING):
-        return GnssEpoch(known_ns, UNKNOWN, device_ns=device_ns)
+        return GnssEpoch(known_ns, UNKNOWN)
     vertical = math.nan if fix_type == _FIX_2D else 1e-3
     place = math.radians(latitude * 1e-7), math.radians(longitude * 1e-7), height_mm * vertical
     sigma_enu_m = horizontal_mm * 1e-3, horizontal_mm * 1e-3, vertical_mm * vertical
-    return GnssEpoch(known_ns, place, sigma_enu_m, (east * 1e-3, north * 1e-3, -down * vertical), device_ns)
+    return GnssEpoch(known_ns, place, sigma_enu_m, (east * 1e-3, north * 1e-3, -down * vertical))
 
 
 class UbxDecoder:

@@ -13,6 +13,7 @@ FINE_PERIODS = (864_000_000, 2**32)  # some series start the count again after a
 _PACKET_COUNTER, _SAMPLE_TIME_FINE, _GNSS_PVT, _MAGNETIC_FIELD = 0x1020, 0x1060, 0x7010, 0xC020
 _DELTA_V, _ACCELERATION, _FREE_ACCELERATION, _ACCELERATION_HR = 0x4010, 0x4020, 0x4030, 0x4040
 _RATE_OF_TURN, _DELTA_Q, _RATE_OF_TURN_HR = 0x8020, 0x8030, 0x8040
+_SENSED = (_ACCELERATION, _DELTA_V, _RATE_OF_TURN, _DELTA_Q, _MAGNETIC_FIELD)
 _FLOAT32, _FIXED_12_20, _FIXED_16_32, _FLOAT64 = range(4)
 _WIDTHS = {_FLOAT32: 4, _FIXED_12_20: 4, _FIXED_16_32: 6, _FLOAT64: 8}
 
@@ -33,6 +34,11 @@ class XsensDecoder:
 
     def decode(self, content: bytes) -> list[Event]:
         packets = _packets(content)
+        epoch = None
+        if _GNSS_PVT in packets and len(pvt := packets.pop(_GNSS_PVT)[1]) >= 84:
+            epoch = epoch_of_pvt(struct.unpack_from(">" + PVT_FIELDS, pvt))
+            if not epoch.velocity_enu_m_s and not packets.keys() & _SENSED:
+                return [epoch]  # without a fix, the time in the receiver's own frames is arbitrary
         count = self._counter(_whole(packets, _PACKET_COUNTER)) if _PACKET_COUNTER in packets else None
         device_ns = None
         if _SAMPLE_TIME_FINE in packets:
@@ -49,8 +55,9 @@ class XsensDecoder:
         if device_ns is not None and not self._has_ordinary_rate:
             rates, forces = _numbers(packets, _RATE_OF_TURN_HR, 3), _numbers(packets, _ACCELERATION_HR, 3)
             events += self._pairing.add(device_ns, dict(enumerate(rates)) | dict(enumerate(forces, 3)))
-        if _GNSS_PVT in packets and len(pvt := packets[_GNSS_PVT][1]) >= 84:
-            events.append(epoch_of_pvt(struct.unpack_from(">" + PVT_FIELDS, pvt), device_ns))
+        if epoch is not None:
+            # In a frame shared with the IMU, the time is the IMU sample's.
+            events.append(epoch if packets.keys() & _SENSED else epoch._replace(device_ns=device_ns))
         return events
 
     def _motion(self, packets: _Packets, device_ns: int | None, count: int | None) -> Values:

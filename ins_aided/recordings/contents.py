@@ -1,0 +1,148 @@
+"""What one file holds, as arrays, before it is joined with the other files of a recording."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeVar, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ins_aided.errors import InputError
+from ins_aided.geometry.earth import Geodetic
+from ins_aided.kernels import Array
+from ins_aided.recordings.recording import Recording, Reference
+from ins_aided.sensors.samples import NO_SAMPLES, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
+
+# The streams. A fix is its place and then its three sigmas.
+GYRO, ACCEL, MAG = "gyro", "accelerometer", "magnetometer"
+FIX, VELOCITY, WHEEL = "GNSS position", "GNSS velocity", "wheel speed"
+_Item = TypeVar("_Item")
+
+
+class UnrecognisedError(InputError):
+    """The file is not of a known kind. `columns` is the value of recording.columns that its numbers suggest."""
+
+    def __init__(self, message: str, columns: str = "") -> None:
+        super().__init__(message)
+        self.columns = columns
+
+
+@dataclass(frozen=True)
+class Series:
+    stamps_ns: Stamps
+    values: Array  # a row for each stamp
+
+    def __len__(self) -> int:
+        return len(self.stamps_ns)
+
+    def where(self, keep: NDArray[np.bool_]) -> "Series":
+        return self if keep.all() else Series(self.stamps_ns[keep], self.values[keep])
+
+    def filled(self) -> "Series":
+        """A sensor slower than the file's rows leaves all its cells empty in between, which is no reading."""
+        return self.where(~np.isnan(self.values).all(axis=1))
+
+
+class GrowingSeries:
+    """Grows in place, so that a long recording is never in memory twice."""
+
+    def __init__(self) -> None:
+        self._stamps_ns = array("q")
+        self._values = array("d")
+
+    def __len__(self) -> int:
+        return len(self._stamps_ns)
+
+    def add(self, stamp_ns: int, values: Iterable[float]) -> None:
+        self._stamps_ns.append(stamp_ns)
+        self._values.extend(values)
+
+    def add_reading(self, reading: MagneticField | Fix | GnssVelocity | WheelSpeed) -> None:
+        if isinstance(reading, Fix):
+            self.add(reading.stamp_ns, (*reading.place, *reading.sigma_enu_m))
+        elif isinstance(reading, WheelSpeed):
+            self.add(reading.stamp_ns, (reading.speed_m_s,))
+        else:
+            vector = reading.field_t if isinstance(reading, MagneticField) else reading.velocity_enu_m_s
+            self.add(reading.stamp_ns, vector.tolist())
+
+    def extend(self, stamps_ns: Stamps, values: Array) -> None:
+        self._stamps_ns.frombytes(stamps_ns.tobytes())
+        self._values.frombytes(values.tobytes())
+
+    def done(self) -> Series:
+        values = np.frombuffer(self._values, np.float64)
+        return Series(np.frombuffer(self._stamps_ns, np.int64), values.reshape(len(self), -1 if len(self) else 0))
+
+
+def growing() -> defaultdict[str, GrowingSeries]:
+    return defaultdict(GrowingSeries)
+
+
+@dataclass
+class Contents:
+    path: Path
+    streams: dict[str, Series] = field(default_factory=dict)
+    in_si: set[str] = field(default_factory=set)  # the streams whose unit the file stated
+    parameters: dict[str, Any] = field(default_factory=dict)  # where the file says that the sensors are mounted
+    reference: Reference | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def add(self, name: str, series: Series) -> None:
+        if len(series):
+            self.streams[name] = series
+
+    def add_imu(self, series: Series) -> None:
+        self.add(GYRO, Series(series.stamps_ns, series.values[:, :3]))
+        self.add(ACCEL, Series(series.stamps_ns, series.values[:, 3:]))
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.path}: {text}")
+
+
+class _Readings(Sequence[_Item]):
+    """Readings made when they are asked for: as objects, hours of them would take ten times the memory."""
+
+    def __init__(self, series: Series, make: Callable[[int, Array], _Item]) -> None:
+        self._series = series
+        self._make = make
+
+    def __len__(self) -> int:
+        return len(self._series)
+
+    @overload
+    def __getitem__(self, place: int) -> _Item: ...
+    @overload
+    def __getitem__(self, place: slice) -> list[_Item]: ...
+    def __getitem__(self, place: int | slice) -> _Item | list[_Item]:
+        stamps_ns, values = self._series.stamps_ns[place], self._series.values[place]
+        if isinstance(place, slice):
+            return list(map(self._make, stamps_ns.tolist(), values))
+        return self._make(int(stamps_ns), values)
+
+    def __iter__(self) -> Iterator[_Item]:
+        return map(self._make, map(int, self._series.stamps_ns), self._series.values)
+
+
+def recording_of(streams: dict[str, Series]) -> Recording:
+    """The gyro and the accelerometer, if present, must share their stamps."""
+
+    def readings(name: str, make: Callable[[int, Array], _Item]) -> Sequence[_Item]:
+        return _Readings(streams[name], make) if name in streams else []
+
+    imu = NO_SAMPLES
+    if GYRO in streams:
+        imu = ImuSamples(streams[GYRO].stamps_ns, streams[GYRO].values, streams[ACCEL].values)
+    fixes, speeds = readings(FIX, _fix), readings(WHEEL, _wheel_speed)
+    return Recording(imu, fixes, readings(VELOCITY, GnssVelocity), speeds, readings(MAG, MagneticField))
+
+
+def _fix(stamp_ns: int, row: Array) -> Fix:
+    return Fix(stamp_ns, Geodetic(*row[:3].tolist()), row[3:])
+
+
+def _wheel_speed(stamp_ns: int, row: Array) -> WheelSpeed:
+    return WheelSpeed(stamp_ns, float(row[0]))

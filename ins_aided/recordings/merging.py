@@ -1,0 +1,53 @@
+"""Joining the files of one recording."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ins_aided.errors import InputError
+from ins_aided.kernels import Array
+from ins_aided.recordings.contents import ACCEL, GYRO, Contents, Series
+from ins_aided.sensors.samples import Stamps
+
+_LONGEST_BRIDGE_STEPS = 5
+
+
+def joined(name: str, sources: Sequence[Contents], notes: list[str]) -> Series:
+    """One sensor's stream. Files that follow each other are its parts; of those that overlap, the last given wins."""
+    if len(sources) == 1:
+        return sources[0].streams[name]
+    parts = sorted((source.streams[name] for source in sources), key=lambda part: _span_ns(part)[0])
+    if any(_span_ns(later)[0] < _span_ns(earlier)[1] for earlier, later in pairwise(parts)):
+        others = ", ".join(str(source.path) for source in sources[:-1])
+        notes.append(f"{sources[-1].path}: its {name} is used, not that of {others}")
+        return sources[-1].streams[name]
+    return Series(np.concatenate([part.stamps_ns for part in parts]), np.concatenate([part.values for part in parts]))
+
+
+def _span_ns(series: Series) -> tuple[int, int]:
+    """By the median of a few stamps at each end, which one faulty stamp cannot move."""
+    return int(np.median(series.stamps_ns[:3])), int(np.median(series.stamps_ns[-3:]))
+
+
+def on_gyro_stamps(streams: dict[str, Series], where: str, notes: list[str]) -> None:
+    """Brings an accelerometer that was logged apart onto the gyro's stamps, over the time that both cover."""
+    gyro, accel = streams[GYRO], streams[ACCEL]
+    if gyro.stamps_ns is accel.stamps_ns or np.array_equal(gyro.stamps_ns, accel.stamps_ns):
+        return
+    gyro = gyro.where((gyro.stamps_ns >= accel.stamps_ns.min()) & (gyro.stamps_ns <= accel.stamps_ns.max()))
+    if not len(gyro):
+        raise InputError(f"{where}: the gyro and the accelerometer cover different times; give files of one recording")
+    streams[GYRO], streams[ACCEL] = gyro, Series(gyro.stamps_ns, resampled(accel, gyro.stamps_ns))
+    notes.append(f"{where}: the accelerometer is interpolated to the gyro's stamps")
+
+
+def resampled(series: Series, stamps_ns: Stamps) -> Array:
+    """Linear interpolation, with NaN within the series' gaps."""
+    known_ns, rows = np.unique(series.stamps_ns, return_index=True)
+    known, wanted = ((each - known_ns[0]).astype(np.float64) for each in (known_ns, stamps_ns))
+    values = np.column_stack([np.interp(wanted, known, column[rows]) for column in series.values.T])
+    if len(steps := np.diff(known)):
+        before = np.clip(np.searchsorted(known, wanted) - 1, 0, len(steps) - 1)
+        values[(steps[before] > _LONGEST_BRIDGE_STEPS * np.median(steps)) & (wanted != known[before + 1])] = np.nan
+    return values
