@@ -5,7 +5,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.history import Fusion
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
-from ins_aided.sensors.samples import Fix, ImuSamples, MagneticField, Reading, Standstill, WheelSpeed
+from ins_aided.sensors.samples import Fix, ImuSamples, MagneticField, Reading, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.stationarity.detector import StopDetector
 
@@ -38,9 +38,9 @@ class Navigator:
     def step(self, epoch: Epoch) -> Estimate | None:
         """The estimate at the epoch's end, once there is one."""
         estimate = self.fusion.step(epoch)
-        if self.detector.is_still(epoch):
-            self.aligner.add(Standstill(epoch.end_ns))
-            self.fusion.add(Standstill(epoch.end_ns))
+        if standstill := self.detector.step(epoch):
+            self.aligner.add(standstill)
+            self.fusion.add(standstill)
         if alignment := self.aligner.step(epoch):
             self.fusion.add(alignment)
         return estimate

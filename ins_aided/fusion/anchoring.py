@@ -68,7 +68,7 @@ def _turn_level_vectors(estimate: Estimate, rotation: Array) -> None:
     turn = np.eye(layout.SIZE)
     for block in (layout.ATTITUDE, layout.VELOCITY, layout.EARTH_RATE):
         turn[block, block] = rotation
-    estimate.values = turn @ estimate.values
+    estimate.values, estimate.gathered = turn @ estimate.values, None
     covariance = turn @ estimate.covariance @ turn.T
     estimate.covariance = 0.5 * (covariance + covariance.T)
     estimate.trail = np.column_stack((estimate.trail[:, 0], estimate.trail[:, 1:] @ rotation.T))

@@ -22,6 +22,7 @@ from ins_aided.strapdown.mechanisation import (
     velocity_of,
 )
 
+TAU = np.array([1e-3] * 2 + [1e-3] + [1e-3] * 2 + [1e-3])
 _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
 
@@ -29,7 +30,11 @@ _SPRING_TIME_S = 0.15
 def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
     samples = epoch.samples
-    estimate.nav, estimate.covariance, estimate.trail, estimate.rate_body, force_body = _predict(
+    r, f = calibrated(estimate.values, epoch.mean[None, :3], epoch.mean[None, 3:])
+    now = np.concatenate((r[0], f[0]))
+    old = getattr(estimate, "slow", now)
+    estimate.slow = old + (now - old) * (1.0 - np.exp(-epoch.duration_s / TAU))
+    estimate.nav, estimate.covariance, estimate.transition, estimate.trail, estimate.rate_body, force_body = _predict(
         estimate.nav,
         estimate.values,
         estimate.covariance,
@@ -38,6 +43,7 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
         samples.gyro,
         samples.accel,
         epoch.mean,
+        estimate.slow,
         estimate.earth_rate_nav,
         imu_variance,
         walk_variance,
@@ -149,18 +155,19 @@ def _predict(
     gyro: Array,
     accel: Array,
     mean: Array,
+    slow: Array,
     earth_rate_nav: Array,
     imu_variance: Array,
     walk_variance: Array,
     north_slaved: bool,
-) -> tuple[Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array, Array]:
     duration_s = (stamps_ns[-1] - stamps_ns[1]) * 1e-9
     rate, force = calibrated(values, gyro, accel)
     later = integrate(nav, stamps_ns, rate, force, ecef_from_nav_of(nav) @ earth_rate_nav, north_slaved)
 
     rate, force = calibrated(values, mean[:3].reshape(1, 3), mean[3:].reshape(1, 3))
     middle = _midway(nav, later)
-    rates = error_rates(middle, values, rate[0], force[0], earth_rate_nav, north_slaved)
+    rates = error_rates(middle, values, slow[:3].copy(), slow[3:].copy(), earth_rate_nav, north_slaved)
     step = transition(rates, duration_s)
     # White noise enters as the biases do, on average halfway through the epoch.
     entry = rates[:, layout.GYRO_BIAS.start : layout.ACCEL_BIAS.stop].copy()
@@ -176,4 +183,4 @@ def _predict(
     longer = np.empty((kept + 1, 4))
     longer[0, 0], longer[0, 1:] = duration_s, (velocity_of(later) - velocity_of(nav)) / duration_s
     longer[1:] = trail[:kept]
-    return later, grown, longer, rate[0], force[0]
+    return later, grown, step, longer, rate[0], force[0]

@@ -46,10 +46,16 @@ class Estimate:
     heading_doubts: int = 0  # alignments in a row that contradict the heading
     blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
     stationary: bool = False
+    gyro_grade_rad_s: float = math.inf  # the spread of gyro biases that has been inferred
     rate_body: Array = field(default_factory=lambda: np.zeros(3))  # corrected mean over the last epoch
     load_body: Array = field(default_factory=lambda: np.zeros(3))  # specific force, as slow as the springs feel it
     trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
+    transition: Array = field(default_factory=lambda: np.eye(9, layout.SIZE))  # of the errors over the last epoch
+    corrections: Array = field(default_factory=lambda: np.zeros(layout.SIZE))  # since the constraint was last gathered
+    gathered: Array | None = None  # the constraint's running sums
     fix_sigma_m: Array = field(default_factory=lambda: np.zeros(3))  # as stated by the last fix
+    fix_wander: Array = field(default_factory=lambda: np.ones(3))  # how much faster than assumed that error moves
+    fix_trend: Array = field(default_factory=lambda: np.zeros(3))  # recent normalised innovations, low-passed
     usual_field_t: Array | None = None  # level and upward strength of the undisturbed field
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
     aids: dict[str, AidStatus] = field(default_factory=dict)
@@ -95,7 +101,7 @@ class Estimate:
         self.nav = mechanisation.corrected(
             self.nav, vector_at(error, 0), vector_at(error, 3), vector_at(error, 6), self.north_slaved
         )
-        self.values = self.values + error
+        self.values, self.corrections = self.values + error, self.corrections + error
         self.values[layout.NAVIGATION] = 0.0
 
     def loosen(self, block: slice, variance: Array) -> None:

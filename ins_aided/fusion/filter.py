@@ -18,10 +18,20 @@ from ins_aided.fusion.aids.zaru import ZeroAngularRate
 from ins_aided.fusion.aids.zvu import ZeroVelocity
 from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.grade import infer_gyro_grade
 from ins_aided.fusion.noise import ProcessNoise
 from ins_aided.fusion.start import take_alignment
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import Fix, GnssVelocity, MagneticField, PoseHint, Reading, Standstill, WheelSpeed
+from ins_aided.sensors.samples import (
+    NS_PER_S,
+    Fix,
+    GnssVelocity,
+    MagneticField,
+    PoseHint,
+    Reading,
+    Standstill,
+    WheelSpeed,
+)
 from ins_aided.settings import Settings
 
 FilterInput = Reading | Standstill | Alignment
@@ -55,11 +65,13 @@ class Filter:
             _allow_for_any_direction(estimate, epoch)
 
         estimate.stationary = Standstill in latest and self._stand_still(estimate, epoch, latest[Standstill])
-        if "nhc" in self._settings.aids and not (estimate.stationary and "zvu" in self._settings.aids):
+        if "nhc" in self._settings.aids:
             self._nhc.fuse(estimate, epoch, None)
         for kind, aid in self._sensor_aids:
             if kind in latest:
                 aid.fuse(estimate, epoch, latest[kind])
+        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
+            infer_gyro_grade(estimate)
         if PoseHint in latest:
             take_pose_hint(estimate, latest[PoseHint], self._settings)
         return estimate

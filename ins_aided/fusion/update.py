@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.layout import NOTHING
 from ins_aided.kernels import Array, kernel
 
 # Beyond this many sigmas an innovation's pull grows no further (Huber).
@@ -24,10 +25,16 @@ class Innovation(NamedTuple):
     noise_share: float  # of the expected variance, the part that is the measurement's own
 
 
-def update(estimate: Estimate, observation: Observation, gate_sigmas: float = math.inf) -> Innovation:
-    """Fuses the observation unless its innovation lies beyond the gate."""
+def update(
+    estimate: Estimate, observation: Observation, gate_sigmas: float = math.inf, spared: slice = NOTHING
+) -> Innovation:
+    """Fuses the observation unless its innovation lies beyond the gate.
+
+    The spared states count toward the uncertainty but are not corrected (Schmidt's filter).
+    """
     mean_square, noise_share, error, covariance = _update(estimate.covariance, *observation, gate_sigmas)
     if mean_square <= gate_sigmas**2:
+        error[spared], covariance[spared, spared] = 0.0, estimate.covariance[spared, spared]
         estimate.covariance = covariance
         estimate.correct(error)
     return Innovation(mean_square, noise_share)

@@ -14,6 +14,7 @@ from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
 
 NS_PER_S = 1_000_000_000
+SURE_STANDSTILL_M_S = 0.06
 Stamps = NDArray[np.int64]
 
 
@@ -89,6 +90,11 @@ class Standstill:
     """The IMU looked still over the detector's window, which ended at this stamp."""
 
     stamp_ns: int
+    sigma_m_s: float = 0.01  # of the crawl that could look the same
+
+    @property
+    def sure(self) -> bool:
+        return self.sigma_m_s <= SURE_STANDSTILL_M_S
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
+from ins_aided.sensors.samples import NS_PER_S, SURE_STANDSTILL_M_S, Standstill, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.stationarity.measures import spectral_motion, windowed_motion
 
@@ -21,7 +21,11 @@ _WHEEL_SPEED_LASTS_NS = 3 * NS_PER_S // 2
 _WHEEL_LATENCY_NS = NS_PER_S // 10
 _ONSET_S = 0.3
 # Pulling away is smooth and has nothing in the band of the ride, but it shifts the means.
-_DEPARTURE_IN_THRESHOLDS = 2.0
+_DEPARTURE_IN_THRESHOLDS = 1.5
+# The thresholds let passengers move, so a crawl can pass them too. Rocking grows with speed, and no crawl stays
+# steady for long.
+_LEAST_SIGMA_M_S, _CRAWL_AT_THRESHOLD_M_S = 0.01, 0.2
+_SURE_AFTER_S = 4.0
 
 
 class StopDetector:
@@ -37,14 +41,15 @@ class StopDetector:
         self._stamps_ns = np.empty(0, np.int64)
         self._signals = np.empty((0, 6))
         self._at_stop: Array | None = None
+        self._still_s = self._share_of_threshold = 0.0
 
     def add(self, wheel: WheelSpeed) -> None:
         if self._uses_wheels and math.isfinite(wheel.speed_m_s):
             insort(self._wheel_speeds, (wheel.stamp_ns, wheel.speed_m_s))
             del self._wheel_speeds[:-1000]
 
-    def is_still(self, epoch: Epoch) -> bool:
-        """Takes each epoch in turn. Afterwards `reason` says why the answer was no."""
+    def step(self, epoch: Epoch) -> Standstill | None:
+        """Takes each epoch in turn. Where there is no standstill, `reason` says why."""
         if epoch.begins_stream:
             self._start_over()
         new = epoch.samples[2:]
@@ -53,8 +58,13 @@ class StopDetector:
         self._signals = np.concatenate((self._signals[first:], np.concatenate((new.gyro, new.accel), axis=1)))
         self.reason = "the wheels turn" if self._wheels_turn(epoch.end_ns) else self._imu_objection()
         if self.reason:
-            self._at_stop = None
-        return not self.reason
+            self._at_stop, self._still_s = None, 0.0
+            return None
+        self._still_s += epoch.duration_s
+        sigma_m_s = _LEAST_SIGMA_M_S + _CRAWL_AT_THRESHOLD_M_S * self._share_of_threshold
+        return Standstill(
+            epoch.end_ns, min(sigma_m_s, SURE_STANDSTILL_M_S) if self._still_s > _SURE_AFTER_S else sigma_m_s
+        )
 
     def _wheels_turn(self, now_ns: int) -> bool:
         """Wheels can only veto a stop: a dead encoder reads zero too."""
@@ -71,7 +81,8 @@ class StopDetector:
         if len(seconds) < 4 or -seconds[0] < 0.7 * settings.window_s:
             return "the window is not full yet"
         rocking, swaying = self._measure(seconds, self._signals)
-        if rocking > settings.gyro_threshold or swaying > settings.accel_threshold:
+        self._share_of_threshold = max(rocking / settings.gyro_threshold, swaying / settings.accel_threshold)
+        if self._share_of_threshold > 1.0:
             return "the IMU rocks"
         mean = self._signals.mean(axis=0)
         if math.hypot(*mean[:3]) > _LARGEST_GYRO_BIAS_RAD_S:

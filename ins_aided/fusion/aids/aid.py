@@ -1,9 +1,10 @@
-"""What every aid does: observe, then be gated, fused, recorded, and recovered if the gate was the one that was wrong."""
+"""What every aid shares: gating, fusing, the record, and recovery when the gate is the one that is wrong."""
 
 import math
 from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation, update
 from ins_aided.sensors.epochs import Epoch
@@ -21,6 +22,7 @@ _LARGEST_ADAPTING_SQUARE = 6.0
 class Aid(ABC, Generic[Input]):
     name: str
     gate_sigmas = 5.0
+    spared = layout.NOTHING  # states that it observes too weakly to be trusted with
     noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
 
     def __init__(self, settings: Settings) -> None:
@@ -38,8 +40,11 @@ class Aid(ABC, Generic[Input]):
         observation = self.observe(estimate, epoch, reading)
         if observation is None:
             return False
-        innovation = update(estimate, observation, self.gate_sigmas)
-        status, now_ns = estimate.status(self.name), epoch.end_ns
+        return self.weigh(estimate, observation, reading)
+
+    def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
+        innovation = update(estimate, observation, self.gate_sigmas, self.spared)
+        status, now_ns = estimate.status(self.name), estimate.stamp_ns
         unbroken = status.last_seen_ns is not None and now_ns - status.last_seen_ns < _SILENCE_NS
         trusted_since_ns = status.trusted_since_ns if unbroken else None
         ratio = innovation.mean_square / self.gate_sigmas**2

@@ -41,10 +41,28 @@ class GnssPosition(Aid[Fix]):
         if not estimate.place_known:
             self._anchor(estimate, reading)
         self._let_error_wander(estimate, reading)
-        fused = super().fuse(estimate, epoch, reading)
+        observation = self.observe(estimate, epoch, reading)
+        self._follow_trend(estimate, observation)
+        fused = self.weigh(estimate, observation, reading)
         if fused:
             estimate.blind_distance_m = 0.0
         return fused
+
+    def _follow_trend(self, estimate: Estimate, observation: Observation) -> None:
+        """Innovations that keep their sign show that the error wanders faster than assumed."""
+        residual, jacobian, variance, _ = observation
+        normalised = np.zeros(3)
+        normalised[: len(residual)] = residual / np.sqrt(
+            ((jacobian @ estimate.covariance) * jacobian).sum(axis=1) + variance
+        )
+        if np.abs(normalised).max() > self.gate_sigmas:
+            return
+        step_s = min(self.interval_s(estimate), 2.0)
+        kept = math.exp(-step_s / 5.0)
+        estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * normalised
+        east, north, up = np.minimum(estimate.fix_trend**2, 9.0).tolist()
+        squares = np.array((0.5 * (east + north), 0.5 * (east + north), up))
+        estimate.fix_wander = np.clip(estimate.fix_wander * np.exp((squares - 1.0) * step_s / 20.0), 0.05, 30.0)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.POSITION_DELAY]
@@ -102,9 +120,10 @@ class GnssPosition(Aid[Fix]):
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations set its pace, as they set the fresh noise."""
         sigma_m, before_m = fix.sigma_or(self.settings.gnss.sigma_m), estimate.fix_sigma_m
-        pace = estimate.status(self.name).noise_factor / self.settings.gnss.correlation_time_s
+        sigma_m = sigma_m * np.sqrt(np.maximum(estimate.fix_wander, 1.0))
+        pace = np.minimum(estimate.fix_wander, 1.0) / self.settings.gnss.correlation_time_s
         # When the stated error shrinks, what is left is one independent part of what was there.
-        kept = math.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
+        kept = np.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
         covariance = estimate.covariance.copy()
         covariance[layout.FIX_ERROR] *= kept[:, None]
         covariance[:, layout.FIX_ERROR] *= kept

@@ -1,4 +1,8 @@
-"""The non-holonomic constraint: the unsteered axle moves neither sideways nor vertically."""
+"""The non-holonomic constraint: the unsteered axle moves neither sideways nor vertically.
+
+The constraint holds on average, not at each instant, because the body rocks on its springs. Fused at each instant,
+that rocking would look like a measure of the forward speed and shrink it. So it is averaged first.
+"""
 
 import math
 
@@ -9,50 +13,94 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.axle import axle_velocity
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation
+from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S
 
+_AVERAGING_NS = int(0.5 * NS_PER_S)
 _PATIENCE_S = 5.0
+# Columns of the running sums, after those of the Jacobian.
+_RESIDUAL, _FORWARD, _TURNING, _DURATION = range(layout.SIZE, layout.SIZE + 4)
+SW = 0
 
 
 class NonHolonomic(Aid[None]):
     name = "nhc"
     gate_sigmas = 8.0
+    spared = slice(15, 23)
     noise_factors = (1.0, 25.0)
 
-    def observe(self, estimate: Estimate, epoch: Epoch, reading: None) -> Observation:
-        values, vehicle = estimate.values, self.settings.vehicle
-        velocity, by_state = axle_velocity(estimate.nav, values, estimate.rate_body)
-        forward, left, up = velocity.tolist()
-        surge, sway, _ = (estimate.vehicle_from_body @ estimate.load_body).tolist()
-        if 0:
-            sway = forward * estimate.rate_body[2]
-        # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
-        slip_rad, pitch_rad = values[layout.SLIP_GAIN] * sway, values[layout.PITCH_GAIN] * surge
-        jacobian = by_state[1:] + np.outer((slip_rad, pitch_rad), by_state[0])
-        jacobian[0, layout.SLIP_GAIN], jacobian[1, layout.PITCH_GAIN] = sway * forward, surge * forward
-        residual = np.array((-left - slip_rad * forward, -up - pitch_rad * forward))
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: None) -> bool:
+        earlier, corrections = estimate.gathered, estimate.corrections
+        estimate.gathered, estimate.corrections = None, np.zeros(layout.SIZE)
+        if estimate.stationary and "zvu" in self.settings.aids:
+            return False
+        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body, SW)
+        estimate.gathered = sums if earlier is None else sums + _carried(earlier, corrections, estimate.transition)
+        if epoch.end_ns // _AVERAGING_NS == epoch.start_ns // _AVERAGING_NS:
+            return False
+        fused = super().fuse(estimate, epoch, reading)
+        estimate.gathered = None
+        return fused
 
-        roll_rate, pitch_rate, yaw_rate = estimate.rate_body.tolist()
+    def observe(self, estimate: Estimate, epoch: Epoch, reading: None) -> Observation | None:
+        if estimate.gathered is None:
+            return None
+        vehicle, duration_s = self.settings.vehicle, estimate.gathered[0, _DURATION]
+        mean = estimate.gathered / duration_s
+        forward, (yaw_rate, pitch_rate) = mean[0, _FORWARD], mean[:, _TURNING].tolist()
         sideways = math.hypot(
-            vehicle.constraint_sigma,
+            vehicle.constraint_sigma * 1.0,
             0.003 * forward,
-            0.002 * forward * forward * yaw_rate,
+            0.002 * forward**2 * yaw_rate,
             vehicle.skid_m * yaw_rate,
-            0.0 * roll_rate,
+            0.0 * yaw_rate,
         )
         vertical = math.hypot(vehicle.constraint_sigma * 1.0, 0.005 * forward, 1.0 * pitch_rate)
         # What the linearisation leaves out while mounting and velocity are both uncertain.
         spreads = estimate.covariance.diagonal()
         unsure = spreads[layout.MOUNTING].max() * spreads[layout.VELOCITY].sum()
         variance = np.array((sideways**2, vertical**2)) * estimate.status(self.name).noise_factor + unsure
-        return Observation(residual, jacobian, variance, self.repeats(estimate, 0.5))
+        return Observation(
+            mean[:, _RESIDUAL].copy(), mean[:, : layout.SIZE].copy(), variance, max(0.5 / duration_s, 1.0)
+        )
 
     def recover(self, estimate: Estimate, observation: Observation, reading: None) -> bool:
         """No skid lasts this long: the velocity has gone wrong, or the IMU has been knocked."""
         if self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
+        knock_rad = 0.25 * math.radians(self.settings.vehicle.mounting_sigma_deg)
         estimate.loosen(layout.VELOCITY, np.full(3, observation.residual @ observation.residual))
-        estimate.loosen(
-            layout.MOUNTING, np.full(2, (0.25 * math.radians(self.settings.vehicle.mounting_sigma_deg)) ** 2)
-        )
+        estimate.loosen(layout.MOUNTING, np.full(2, knock_rad**2))
         return True
+
+
+@kernel
+def _instant(nav: Array, values: Array, rate_body: Array, load_body: Array, sw: int) -> Array:
+    """The sideways and the vertical row of the running sums, per second."""
+    velocity, by_state = axle_velocity(nav, values, rate_body)
+    load = matrix_from_euler(0.0, values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1]) @ load_body
+    if sw:
+        load[1] = velocity[0] * rate_body[2]
+    rows = np.ones((2, _DURATION + 1))
+    # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
+    for row, gain in enumerate((layout.SLIP_GAIN, layout.PITCH_GAIN)):
+        angle_rad = values[gain] * load[1 - row]
+        rows[row, : layout.SIZE] = by_state[1 + row] + angle_rad * by_state[0]
+        rows[row, gain] = load[1 - row] * velocity[0]
+        rows[row, _RESIDUAL] = -velocity[1 + row] - angle_rad * velocity[0]
+        rows[row, _FORWARD], rows[row, _TURNING] = velocity[0], rate_body[2 - row]
+    return rows
+
+
+@kernel
+def _carried(sums: Array, corrections: Array, transition: Array) -> Array:
+    """The sums of an epoch ago, restated for the present error state."""
+    carried = sums.copy()
+    on_navigation = sums[:, layout.NAVIGATION].copy()
+    # Over one epoch the transition is so near the identity that I − (Φ − I) inverts it.
+    carried[:, : layout.SIZE] -= on_navigation @ transition
+    carried[:, layout.NAVIGATION] += on_navigation
+    carried[:, _RESIDUAL] -= carried[:, : layout.SIZE].copy() @ corrections
+    return carried

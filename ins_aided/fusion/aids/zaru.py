@@ -12,13 +12,14 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Standstill
 
 # A parked vehicle still rocks a little on its springs, but hardly turns.
-_ROCKING_RAD_S = np.array((1e-3, 1e-3, 2e-4))
+_ROCKING_RAD_M = np.array((0.05, 0.05, 0.02))
 _PATIENCE_S = 3.0
 
 
 class ZeroAngularRate(Aid[Standstill]):
     name = "zaru"
     gate_sigmas = 3.0
+    spared = layout.SCALES
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
         body_from_nav, earth_rate = estimate.nav_from_body.T, estimate.earth_rate_nav
@@ -27,7 +28,7 @@ class ZeroAngularRate(Aid[Standstill]):
         jacobian[:, layout.EARTH_RATE] = -body_from_nav
         jacobian[:, layout.ATTITUDE] = -body_from_nav @ skew(earth_rate)
         density = self.settings.imu.gyro_noise**2 + epoch.shake[:3] * epoch.sample_period_s
-        variance = density / epoch.duration_s + _ROCKING_RAD_S**2
+        variance = density / epoch.duration_s + (_ROCKING_RAD_M * reading.sigma_m_s) ** 2
         return Observation(body_from_nav @ earth_rate - estimate.rate_body, jacobian, variance)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:

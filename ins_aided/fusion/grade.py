@@ -1,0 +1,31 @@
+"""The three gyros of an IMU are alike, so two of them tell what to expect of the third.
+
+Gravity shows the x and y biases within seconds. The z bias, which decides heading, shows only at a stop or over
+minutes of GNSS. Where x and y prove far better than the default spread, z is given their spread instead.
+"""
+
+import math
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.update import Observation, update
+
+# Of uncalibrated MEMS gyros, fewer than one pair in a hundred comes this close to zero by chance.
+_TELLING_RAD_S = 3e-4
+_MARGIN = 2.0
+_YAW_BIAS = layout.GYRO_BIAS.stop - 1
+_JACOBIAN = np.eye(layout.SIZE)[_YAW_BIAS : _YAW_BIAS + 1]
+
+
+def infer_gyro_grade(estimate: Estimate) -> None:
+    level = slice(layout.GYRO_BIAS.start, _YAW_BIAS)
+    size = math.sqrt((estimate.values[level] ** 2 + estimate.covariance.diagonal()[level]).mean())
+    spread, before = _MARGIN * size, estimate.gyro_grade_rad_s
+    # A stop shows the bias itself, and a driver that zeroes the gyros at a stop would make any IMU look good.
+    if size > _TELLING_RAD_S or spread > 0.8 * before or estimate.status("zaru").fused:
+        return
+    variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
+    update(estimate, Observation(-estimate.values[_YAW_BIAS : _YAW_BIAS + 1], _JACOBIAN, np.array((variance,))), 3.0)
+    estimate.gyro_grade_rad_s = spread
