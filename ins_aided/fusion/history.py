@@ -37,12 +37,18 @@ class Fusion:
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
         self._first_stale: int | None = None
 
+    def reconfigure(self, settings: Settings) -> None:
+        """Goes on from the present estimate with other lever arms."""
+        self._filter = Filter(settings)
+
     def add(self, reading: FilterInput) -> None:
         due_ns, steps = _due_ns(reading), self._steps
         if not steps or due_ns > steps[-1].epoch.end_ns:
             insort(self._waiting, reading, key=_due_ns)
             del self._waiting[_MOST_WAITING:]
         elif due_ns <= steps[0].epoch.start_ns:
+            if isinstance(reading, Alignment):  # a latched one from before this filter started
+                return
             self.too_late[type(reading).__name__] += 1
             self.lateness_s[type(reading).__name__] = (steps[-1].epoch.end_ns - due_ns) / NS_PER_S
         else:

@@ -1,5 +1,6 @@
 """The estimate as users want it: base_link on the map, with plain covariances."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ from ins_aided.geometry.rotations import matrix_from_euler, skew
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array, kernel
 from ins_aided.strapdown import mechanisation
+
+_RESTING_M_S, _RESTING_RAD_S = 0.07, 0.02
 
 
 class Solution(NamedTuple):
@@ -24,6 +27,7 @@ class Solution(NamedTuple):
     enu_from_plane: Array  # to the level axes at the vehicle
     rate_vehicle_rad_s: Array
     covariance: Array  # of position, attitude and velocity, in that order
+    twist_covariance: Array  # of the velocity on the vehicle's own axes
     stationary: bool
 
 
@@ -38,14 +42,32 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         plane.origin_ecef,
         plane.plane_from_ecef,
     )
+    twist_covariance, covariance = parts[-1][9:, 9:], parts[-1][:9, :9]
     known = Geodetic(*place) if estimate.place_known else None
-    position, velocity, attitude, enu_from_plane, rate, covariance = parts
+    position, velocity, attitude, enu_from_plane, rate, _ = parts
     if estimate.place_known and not estimate.heading_known:  # the map faces east, and the vehicle any way
         covariance[5, 5] += np.pi**2 / 3.0
         covariance[6:8, 6:8] += np.eye(2) * (velocity @ velocity)
     return Solution(
-        estimate.stamp_ns, known, position, velocity, attitude, enu_from_plane, rate, covariance, estimate.stationary
+        estimate.stamp_ns,
+        known,
+        position,
+        velocity,
+        attitude,
+        enu_from_plane,
+        rate,
+        covariance,
+        twist_covariance,
+        _at_rest(estimate),
     )
+
+
+def _at_rest(estimate: Estimate) -> bool:
+    """Also while passengers rock the IMU, or the detector's window is still filling, if the speed is surely nil."""
+    if estimate.stationary or estimate.speed_m_s > _RESTING_M_S:
+        return estimate.stationary
+    sigma_m_s = math.sqrt(max(estimate.covariance.diagonal()[layout.VELOCITY].max(), 0.0))
+    return estimate.speed_m_s < 3.0 * sigma_m_s < 6.0 * _RESTING_M_S and abs(estimate.rate_body[2]) < _RESTING_RAD_S
 
 
 @kernel
@@ -60,7 +82,10 @@ def _on_plane(
 ) -> tuple[tuple[float, float, float], Array, Array, Array, Array, Array, Array]:
     nav_from_body = mechanisation.nav_from_body_of(nav)
     plane_from_nav = plane_from_ecef @ mechanisation.ecef_from_nav_of(nav)
-    lever = -nav_from_body @ imu_position_m
+    # A fix cannot be stamped before it is made. A delay surely below zero is the IMU's, and the vehicle is further on.
+    delay = layout.POSITION_DELAY
+    ahead_s = max(-values[delay] - 2.0 * np.sqrt(max(covariance[delay, delay], 0.0)), 0.0)
+    lever = ahead_s * mechanisation.velocity_of(nav) - nav_from_body @ imu_position_m
     base = mechanisation.corrected(nav, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), vector_at(lever, 0), False)
     place = mechanisation.geodetic_of(base)
     velocity = mechanisation.velocity_of(nav) - nav_from_body @ (skew(rate_body) @ imu_position_m)
@@ -68,7 +93,7 @@ def _on_plane(
     vehicle_from_body = matrix_from_euler(0.0, values[layout.MOUNTING.start], yaw)
     plane_from_vehicle = plane_from_nav @ nav_from_body @ vehicle_from_body.T
 
-    jacobian = np.zeros((9, layout.SIZE))
+    jacobian = np.zeros((12, layout.SIZE))
     jacobian[0:3, layout.POSITION] = plane_from_nav
     jacobian[0:3, layout.ATTITUDE] = -plane_from_nav @ skew(lever)
     jacobian[3:6, layout.ATTITUDE] = plane_from_nav
@@ -77,6 +102,7 @@ def _on_plane(
     )
     jacobian[6:9, layout.VELOCITY] = plane_from_nav
     jacobian[6:9, layout.ATTITUDE] = -plane_from_nav @ skew(velocity)
+    jacobian[9:12] = plane_from_vehicle.T @ (jacobian[6:9] + skew(plane_from_nav @ velocity) @ jacobian[3:6])
     return (
         place,
         plane_from_ecef @ (mechanisation.position_ecef_of(base) - origin_ecef),

@@ -56,6 +56,9 @@ class Conditioner:
         field_t = self._soft_iron @ (raw.field_t * _TO_SI[self._settings.mag_unit] - self._hard_iron_t)
         return MagneticField(raw.stamp_ns, self.body_from_sensor @ field_t)
 
+    def warnings(self) -> list[str]:
+        return [f"dropped {count} samples: {cause}" for cause, count in self.dropped.items()]
+
     def _in_order(self, stamp_ns: int) -> bool:
         step_ns = 1 if self._last_ns is None else stamp_ns - self._last_ns
         self._jumped = self._jumped + 1 if abs(step_ns) > _JUMP_NS else 0

@@ -1,0 +1,121 @@
+"""What the five nodes share: parameters, diagnostics, the reset topic and the IMU stream."""
+
+import json
+import re
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Empty
+
+from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.settings import Settings, flatten
+from ins_aided.settings.description import Description
+from ins_aided.settings.files import changed, with_saved_calibration
+
+# Best effort hears reliable and best-effort drivers alike. A full queue drops its oldest message.
+FROM_DRIVERS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+RELIABLE = QoSProfile(depth=1000)
+OUTPUT = QoSProfile(depth=50)
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+_SILENCE_S = 2.0
+
+
+@dataclass
+class Report:
+    state: str  # shown when there is no warning
+    warnings: list[str] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+
+
+class InsNode(Node):
+    def __init__(self, name: str) -> None:
+        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        self.settings = self._declare_settings()
+        self._heard_s: dict[str, float] = {}
+        self._logged: set[str] = set()
+        self._started_s = time.monotonic()
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
+        self.create_subscription(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
+        # On the steady clock, so that a node says what it waits for even while simulated time stands still.
+        self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Starts over."""
+
+    @abstractmethod
+    def report(self) -> Report:
+        """Called once a second."""
+
+    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False) -> Any:
+        def heard(message: Any) -> None:
+            self._heard_s[topic] = time.monotonic()
+            callback(message)
+
+        return self.create_subscription(kind, topic, heard, qos, raw=raw)
+
+    def silence_on(self, topic: str) -> list[str]:
+        """A warning if nothing has come on a topic for a while, else none."""
+        if time.monotonic() - self._heard_s.get(topic, -_SILENCE_S) < _SILENCE_S:
+            return []
+        name = self.resolve_topic_name(topic)
+        return [f"waiting for {name}" + ("" if self.count_publishers(name) else ", which nobody publishes")]
+
+    def shifted_ns(self, stamp_ns: int, offset_s: float) -> int:
+        return stamp_ns + round(offset_s * NS_PER_S)
+
+    def _declare_settings(self) -> Settings:
+        given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
+        settings = with_saved_calibration(changed(Settings(), given, self.get_name()))
+        declarations = []
+        for name, value, description in flatten(settings):
+            if name in given:
+                self.undeclare_parameter(name)
+            descriptor = ParameterDescriptor(
+                description=description.text + (f" [{description.unit}]" if description.unit else ""),
+                additional_constraints=_constraints(description),
+                read_only=True,
+                dynamic_typing=True,  # so that 20 serves for 20.0
+            )
+            declarations.append((name, list(value) if isinstance(value, tuple) else value, descriptor))
+        self.declare_parameters("", declarations, ignore_override=True)
+        return settings
+
+    def _diagnose(self) -> None:
+        report = self.report()
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if report.warnings else DiagnosticStatus.OK,
+            name=self.get_fully_qualified_name().lstrip("/"),
+            hardware_id="ins_aided",
+            message=" | ".join(report.warnings) or report.state,
+            values=[KeyValue(key=key, value=value) for key, value in _key_values(report.facts, "")],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+        # Each kind of warning is logged once, whatever its figures, and not while the other nodes are still starting.
+        for warning in report.warnings if time.monotonic() - self._started_s > 2.0 * _SILENCE_S else ():
+            if (kind := re.sub(r"[-+\d.]+", "", warning)) not in self._logged:
+                self._logged.add(kind)
+                self.get_logger().warning(warning)
+
+
+def _constraints(description: Description) -> str:
+    low, high = description.limits
+    return ", ".join(description.choices) or (f"from {low:g} to {high:g}" if high < float("inf") else "")
+
+
+def _key_values(facts: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in facts.items():
+        if isinstance(value, dict) and value:
+            yield from _key_values(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

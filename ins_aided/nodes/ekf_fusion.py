@@ -1,0 +1,172 @@
+"""ekf_fusion: the filter, on the map."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import MagneticField, NavSatFix
+from std_msgs.msg import Empty
+from std_srvs.srv import Trigger
+
+from ins_aided.errors import InputError
+from ins_aided.fusion.calibration import learnt
+from ins_aided.fusion.history import Fusion
+from ins_aided.fusion.solution import solution_of
+from ins_aided.fusion.status import fusion_facts, fusion_warnings
+from ins_aided.geometry.rotations import euler_from_matrix
+from ins_aided.nodes import messages, transforms
+from ins_aided.nodes.base import FROM_DRIVERS, LATCHED, OUTPUT, RELIABLE, InsNode, Report
+from ins_aided.nodes.fusion_outputs import FusionOutputs
+from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.nodes.map_to_odom import MapToOdom
+from ins_aided.nodes.visuals import Visuals
+from ins_aided.recordings.messages import fix_of, gnss_velocity_of, magnetic_field_of, wheel_speed_of
+from ins_aided.recordings.outputs import write_together
+from ins_aided.sensors.epochs import EpochCutter
+from ins_aided.sensors.samples import ImuSamples, PoseHint, Reading
+from ins_aided.settings.files import parameter_file_text
+
+_VELOCITY_TYPES = {
+    "geometry_msgs/msg/TwistStamped": TwistStamped,
+    "geometry_msgs/msg/TwistWithCovarianceStamped": TwistWithCovarianceStamped,
+}
+
+
+class EkfFusion(InsNode):
+    def __init__(self) -> None:
+        super().__init__("ekf_fusion")
+        self._outputs, self._map_to_odom, self._visuals = FusionOutputs(self), MapToOdom(self), Visuals(self)
+        self._frames = ("", "")  # of the IMU and the antenna, as last looked up
+        self._fix_frame, self._hint_problem = "", ""
+        self._velocity_in: Any = None
+        self._tree = transforms.static_tree(self, self._look_up_levers)
+        self.reset()
+        self._reset_out = self.create_publisher(Empty, "ins/reset", OUTPUT)
+        self.create_service(Trigger, "ins/reset", self._on_reset)
+        self.create_service(Trigger, "ins/save_calibration", self._on_save)
+        self.listen(Odometry, "ins/alignment", lambda m: self._fusion.add(messages.alignment_of(m)), LATCHED)
+        self.listen(
+            TwistWithCovarianceStamped, "ins/zupt", lambda m: self._fusion.add(messages.standstill_of(m)), RELIABLE
+        )
+        self.listen(MagneticField, "ins/mag", lambda m: self._fusion.add(magnetic_field_of(m)), RELIABLE)
+        self.listen(NavSatFix, "gps/fix", self._on_fix, FROM_DRIVERS)
+        self.listen(Odometry, "wheel/odometry", self._on_wheel, FROM_DRIVERS)
+        self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint, FROM_DRIVERS)
+        self._imu = ImuStream(self, self.settings.filter.rate_hz, self._on_samples)
+
+    def reset(self) -> None:
+        self._cutter, self._fusion = EpochCutter(self.settings.filter.rate_hz), Fusion(self.settings)
+        self._visuals.clear()
+
+    def report(self) -> Report:
+        warnings = self.silence_on("ins/imu") + self._subscribe_to_velocity()
+        estimate = self._fusion.estimate
+        if estimate is None:
+            warnings = warnings or [f"waiting for {self.resolve_topic_name('ins/alignment')}"]
+        elif "gnss" in self.settings.aids:
+            warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix")]
+        warnings += fusion_warnings(self._fusion) + self._map_to_odom.warnings()
+        warnings += [self._hint_problem] if self._hint_problem else []
+        return Report("navigating", warnings, {"imu_samples": self._imu.count, **fusion_facts(self._fusion)})
+
+    def _subscribe_to_velocity(self) -> list[str]:
+        """Drivers use either of two types, and a topic can be heard as only one."""
+        if self._velocity_in is None:
+            topic = self.resolve_topic_name("gps/vel")
+            for publisher in self.get_publishers_info_by_topic(topic)[:1]:
+                if publisher.topic_type not in _VELOCITY_TYPES:
+                    return [f"{topic} is {publisher.topic_type}, but must be {' or '.join(_VELOCITY_TYPES)}"]
+                self._velocity_in = self.listen(
+                    _VELOCITY_TYPES[publisher.topic_type], "gps/vel", self._on_velocity, FROM_DRIVERS
+                )
+        return []
+
+    def _add(self, reading: Reading, offset_s: float) -> None:
+        self._fusion.add(replace(reading, stamp_ns=self.shifted_ns(reading.stamp_ns, offset_s)))
+
+    def _on_fix(self, message: Any) -> None:
+        fix, estimate, self._fix_frame = fix_of(message), self._fusion.estimate, message.header.frame_id
+        self._add(fix, self.settings.gnss.time_offset_s)
+        if estimate and estimate.place_known and fix.usable and math.isfinite(fix.place.height_m):
+            self._visuals.add_fix(self._outputs.map_from_plane @ estimate.plane.position_of(fix.place))
+
+    def _on_velocity(self, message: Any) -> None:
+        self._add(gnss_velocity_of(message), self.settings.gnss.time_offset_s)
+
+    def _on_wheel(self, message: Any) -> None:
+        self._add(wheel_speed_of(message), self.settings.wheel.time_offset_s)
+
+    def _on_pose_hint(self, message: Any) -> None:
+        frame, wanted, estimate = message.header.frame_id.lstrip("/"), self.settings.map_frame, self._fusion.estimate
+        if frame not in ("", wanted) or estimate is None:
+            cause = f"it is in {frame}, not in {wanted}" if estimate else "it came before the filter had started"
+            self._hint_problem = f"initialpose was not used: {cause}"
+            return
+        pose, turn = messages.pose_of(message.pose.pose), self._outputs.map_from_plane.T
+        covariance = np.reshape(message.pose.covariance, (6, 6))
+        # A hand-set pose is meant for now, and rviz2 often stamps it on another clock.
+        hint = PoseHint(
+            stamp_ns=estimate.stamp_ns + 1,
+            position_m=(turn @ pose.position_m)[:2],
+            yaw_rad=euler_from_matrix(turn @ pose.rotation)[2],
+            position_covariance=turn[:2, :2] @ covariance[:2, :2] @ turn[:2, :2].T,
+            yaw_variance=float(covariance[5, 5]),
+        )
+        self._fusion.add(hint)
+        self._hint_problem = ""
+
+    def _on_samples(self, samples: ImuSamples) -> None:
+        if self._frames != (self._imu.frame, self._fix_frame):
+            self._frames = self._imu.frame, self._fix_frame
+            self._look_up_levers()
+        for epoch in self._cutter.cut(samples):
+            if epoch.begins_stream and self._fusion.estimate:
+                self._visuals.clear()
+                self._map_to_odom.clear()
+            if estimate := self._fusion.step(epoch):
+                solution = solution_of(estimate, np.array(self.settings.imu.position_m))
+                pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
+                self._map_to_odom.add(solution.stamp_ns, pose)
+                self._visuals.add(solution.stamp_ns, pose, solution.stationary)
+
+    def _look_up_levers(self) -> None:
+        old = self.settings
+        imu_m, antenna_m = self._position_of(self._frames[0]), self._position_of(self._frames[1])
+        self.settings = replace(
+            old,
+            imu=replace(old.imu, position_m=imu_m or old.imu.position_m),
+            gnss=replace(old.gnss, antenna_m=antenna_m or old.gnss.antenna_m),
+        )
+        if self.settings.imu != old.imu:
+            self.reset()
+        elif self.settings != old:
+            self._fusion.reconfigure(self.settings)
+
+    def _position_of(self, frame: str) -> tuple[float, ...]:
+        base = self.settings.base_link_frame
+        if self.settings.imu.mounting_source == "parameters" or frame.lstrip("/") in ("", base):
+            return ()
+        found = self._tree.lookup(base, frame)
+        return tuple(found[1].tolist()) if found else ()
+
+    def _on_reset(self, _: Any, response: Any) -> Any:
+        self._reset_out.publish(Empty())
+        response.success, response.message = True, "starting over"
+        return response
+
+    def _on_save(self, _: Any, response: Any) -> Any:
+        path = Path(self.settings.calibration_file).expanduser()
+        try:
+            if not self.settings.calibration_file:
+                raise InputError("set the parameter calibration_file to say where")
+            if self._fusion.estimate is None:
+                raise InputError("the filter has not started")
+            write_together(path.parent, {path.name: parameter_file_text(learnt(self._fusion.estimate))})
+            response.success, response.message = True, f"wrote {path}"
+        except InputError as error:
+            response.success, response.message = False, str(error)
+        return response

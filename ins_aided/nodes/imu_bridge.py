@@ -1,0 +1,127 @@
+"""imu_bridge: from any driver or a serial device to ins/imu and ins/mag."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from rclpy.clock import Clock, ClockType
+from sensor_msgs.msg import Imu, MagneticField
+from std_msgs.msg import Empty
+
+from ins_aided.nodes import messages, transforms
+from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, RELIABLE, InsNode, Report
+from ins_aided.recordings.messages import imu_samples_of, magnetic_field_of
+from ins_aided.sensors import samples
+from ins_aided.sensors.conditioning import Conditioner
+from ins_aided.sensors.device import SerialDevice
+from ins_aided.strapdown.odom_track import Pose
+
+_POLL_PERIOD_S = 0.002
+
+
+class ImuBridge(InsNode):
+    def __init__(self) -> None:
+        super().__init__("imu_bridge")
+        settings = self.settings
+        self._imu_out = self.create_publisher(Imu, "ins/imu", RELIABLE)
+        self._field_out = self.create_publisher(MagneticField, "ins/mag", RELIABLE)
+        self._reset_out = self.create_publisher(Empty, "ins/reset", OUTPUT)
+        self._send_static = transforms.broadcaster(self, static=True)
+        self._device_out: dict[str, Any] = {}
+        self._message = messages.imu_without_orientation()
+        self._sensor_frame, self._frame = "", settings.base_link_frame
+        self._mounting: Pose | None = None  # from /tf_static
+        self._tree = transforms.static_tree(self, self._look_up_mounting)
+        self._device = SerialDevice(settings) if settings.device.port else None
+        if self._device and self._device.is_si:
+            settings = replace(settings, imu=replace(settings.imu, gyro_unit="rad/s", accel_unit="m/s^2", mag_unit="T"))
+        self._conditioner = Conditioner(settings)
+        if self._device:
+            self.create_timer(_POLL_PERIOD_S, self._poll_device, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        else:
+            self.listen(Imu, "imu/data_raw", self._on_imu, FROM_DRIVERS)
+            self.listen(MagneticField, "imu/mag", lambda m: self._pass_field(magnetic_field_of(m)), FROM_DRIVERS)
+
+    def reset(self) -> None:
+        """It holds no estimate."""
+
+    def destroy_node(self) -> None:
+        if self._device:
+            self._device.close()
+        super().destroy_node()
+
+    def report(self) -> Report:
+        conditioner, settings = self._conditioner, self.settings
+        facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped)}
+        report = Report(
+            "passing samples on", facts={**facts, "mounting_from": "tf" if self._mounting else "parameters"}
+        )
+        if self._device:
+            report.facts["device"] = self._device.facts()
+            report.warnings += [self._device.problem] if self._device.problem else []
+        else:
+            report.warnings += self.silence_on("imu/data_raw")
+        if self._lacks_transform():
+            missing = f"the transform from {settings.base_link_frame} to {self._sensor_frame} on /tf_static"
+            if settings.imu.mounting_source == "tf":
+                report.warnings.append(f"waiting for {missing}")
+            elif not any(settings.imu.mounting_rpy_deg):
+                report.warnings.append(
+                    f"{missing} is missing, so the IMU is taken to face forward and lie flat; "
+                    "if it does, set imu.mounting_source to parameters"
+                )
+        report.warnings += conditioner.warnings()
+        return report
+
+    def _on_imu(self, message: Any) -> None:
+        if (frame := message.header.frame_id.lstrip("/")) != self._sensor_frame:
+            self._sensor_frame = frame
+            self._look_up_mounting()
+        self._pass_samples(imu_samples_of([message]))
+
+    def _poll_device(self) -> None:
+        assert self._device
+        raw, readings = self._device.poll(lambda: self.get_clock().now().nanoseconds, 0.0)
+        for reading in readings:
+            if isinstance(reading, samples.MagneticField):
+                self._pass_field(reading)
+                continue
+            topic, message = messages.reading_message(reading, self.settings.base_link_frame)
+            if topic not in self._device_out:
+                self._device_out[topic] = self.create_publisher(type(message), topic, OUTPUT)
+            self._device_out[topic].publish(message)
+        if len(raw):
+            self._pass_samples(raw)
+
+    def _pass_samples(self, raw: samples.ImuSamples) -> None:
+        if self.settings.imu.mounting_source == "tf" and self._lacks_transform():
+            return
+        clean = self._conditioner.imu(raw)
+        for stamp_ns, gyro, accel in zip(clean.stamps_ns.tolist(), clean.gyro, clean.accel, strict=True):
+            messages.stamped(self._message, self.shifted_ns(stamp_ns, self.settings.imu.time_offset_s), self._frame)
+            self._imu_out.publish(messages.fill_imu(self._message, gyro, accel))
+
+    def _pass_field(self, raw: samples.MagneticField) -> None:
+        if field := self._conditioner.magnetic_field(raw):
+            field = replace(field, stamp_ns=self.shifted_ns(field.stamp_ns, self.settings.imu.time_offset_s))
+            self._field_out.publish(messages.field_message(field, self._frame))
+
+    def _lacks_transform(self) -> bool:
+        wanted = self.settings.imu.mounting_source != "parameters"
+        return wanted and self._mounting is None and self._sensor_frame not in ("", self.settings.base_link_frame)
+
+    def _look_up_mounting(self) -> None:
+        base = self.settings.base_link_frame
+        if self.settings.imu.mounting_source == "parameters" or self._sensor_frame in ("", base):
+            return
+        found = self._tree.lookup(base, self._sensor_frame)
+        if found is None or (self._mounting and np.allclose(np.c_[found], np.c_[self._mounting[::-1]])):
+            return
+        rotation, position_m = found
+        turned = not np.allclose(rotation, self._conditioner.body_from_sensor, atol=1e-3)
+        self._mounting, self._conditioner.body_from_sensor = Pose(position_m, rotation), rotation
+        # The samples are now on base_link's axes but still at the IMU. The other nodes find that place by this frame.
+        self._frame = f"{self._sensor_frame}_aligned"
+        self._send_static(messages.transform_message(0, base, self._frame, Pose(position_m, np.eye(3))))
+        if turned and self._conditioner.passed:
+            self._reset_out.publish(Empty())

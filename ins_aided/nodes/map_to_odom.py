@@ -1,0 +1,86 @@
+"""Broadcasts map→odom, so that the chain to base_link gives the filter's pose."""
+
+from bisect import bisect_left
+from collections import deque
+from typing import Any
+
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+
+from ins_aided.geometry.rotations import matrix_from_rotation_vector, rotation_vector_from_matrix
+from ins_aided.nodes import messages, transforms
+from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
+from ins_aided.recordings.messages import stamp_ns_of
+from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.strapdown.odom_track import Pose
+
+_LONGEST_INTERPOLATION_NS = 3 * NS_PER_S // 2
+
+
+class MapToOdom:
+    def __init__(self, node: InsNode) -> None:
+        self._node, settings = node, node.settings
+        self._send = transforms.broadcaster(node) if settings.publish_tf else lambda _: None
+        self._anchor_out = node.create_publisher(TransformStamped, "ins/odom_anchor", LATCHED)
+        self._local: deque[tuple[int, Any]] = deque(maxlen=400)
+        self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
+        self._anchored_s = 0
+        self.clear()
+        self._own_odom = settings.odom.publish_tf
+        if self._own_odom:
+            node.listen(Odometry, "odometry/local", lambda m: self._on_local(m.header, m.pose.pose), OUTPUT)
+        else:
+            frames = settings.odom_frame, settings.base_link_frame
+            transforms.follow(node, *frames, lambda t: self._on_local(t.header, t.transform))
+
+    def clear(self) -> None:
+        self._local.clear()
+        self._filtered.clear()
+        self._anchor_out.publish(TransformStamped())
+
+    def warnings(self) -> list[str]:
+        settings = self._node.settings
+        if not settings.publish_tf:
+            return []
+        if len(self._filtered) < (self._filtered.maxlen or 0):
+            return transforms.warnings()
+        source = "odometry/local" if self._own_odom else f"{settings.odom_frame}→{settings.base_link_frame} on /tf"
+        return [f"{settings.map_frame}→{settings.odom_frame} waits for {source}"]
+
+    def add(self, stamp_ns: int, map_from_base: Pose) -> None:
+        self._filtered.append((stamp_ns, map_from_base))
+        self._broadcast()
+
+    def _on_local(self, header: Any, pose: Any) -> None:
+        stamp_ns = stamp_ns_of(header)
+        if self._local and stamp_ns <= self._local[-1][0]:
+            self._local.clear()
+        self._local.append((stamp_ns, pose))
+        self._broadcast()
+
+    def _broadcast(self) -> None:
+        settings = self._node.settings
+        while self._filtered and self._local and self._filtered[0][0] <= self._local[-1][0]:
+            stamp_ns, map_from_base = self._filtered.popleft()
+            if odom_from_base := self._local_at(stamp_ns):
+                map_from_odom = map_from_base.then(odom_from_base.inverse())
+                message = messages.transform_message(stamp_ns, settings.map_frame, settings.odom_frame, map_from_odom)
+                self._send(message)
+                # Latched, so that a restarted strapdown_ins can go on in the same odom frame.
+                if stamp_ns // NS_PER_S != self._anchored_s:
+                    self._anchored_s = stamp_ns // NS_PER_S
+                    self._anchor_out.publish(message)
+
+    def _local_at(self, stamp_ns: int) -> Pose | None:
+        """Interpolated as tf2 does."""
+        read = messages.pose_of if self._own_odom else messages.pose_of_transform
+        index = bisect_left(self._local, stamp_ns, key=lambda entry: entry[0])
+        after_ns, after = self._local[index][0], read(self._local[index][1])
+        if after_ns == stamp_ns:
+            return after
+        if index == 0 or after_ns - self._local[index - 1][0] > _LONGEST_INTERPOLATION_NS:
+            return None
+        before_ns, before = self._local[index - 1][0], read(self._local[index - 1][1])
+        share = (stamp_ns - before_ns) / (after_ns - before_ns)
+        turn = matrix_from_rotation_vector(share * rotation_vector_from_matrix(before.rotation.T @ after.rotation))
+        return Pose(before.position_m + share * (after.position_m - before.position_m), before.rotation @ turn)

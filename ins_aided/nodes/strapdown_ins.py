@@ -1,0 +1,159 @@
+"""strapdown_ins: the low-latency, continuous pose in the odom frame."""
+
+import math
+from collections import deque
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu
+
+from ins_aided.alignment.result import Alignment
+from ins_aided.nodes import messages, transforms
+from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
+from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.recordings.messages import stamp_ns_of
+from ins_aided.sensors.epochs import LONGEST_GAP_NS
+from ins_aided.sensors.samples import NS_PER_S, ImuSamples
+from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomState, OdomTrack
+
+_FILTER_SILENT_NS = NS_PER_S
+# How long a filter that is there may take to answer before this node starts without it.
+_FILTER_PATIENCE_NS = 5 * NS_PER_S
+_RIVAL_CHECK_PERIOD_S = 5
+
+
+class StrapdownIns(InsNode):
+    def __init__(self) -> None:
+        super().__init__("strapdown_ins")
+        settings = self.settings
+        self._track = OdomTrack(settings)
+        self._anchor: Any = None  # the filter's last word on map→odom
+        self._first_ns: int | None = None
+        self._last_ns = 0
+        self._filtered_ns: int | None = None
+        self._message = Odometry(child_frame_id=settings.base_link_frame)
+        self._odometry_out = self.create_publisher(Odometry, "odometry/local", OUTPUT)
+        broadcasts = settings.publish_tf and settings.odom.publish_tf
+        self._send_transform = transforms.broadcaster(self) if broadcasts else None
+        self._rival = _RivalWatch(self) if broadcasts else None
+        self._tree = transforms.static_tree(self, lambda: None)
+        self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
+        self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
+        self.listen(Odometry, "odometry/filtered", self._on_filtered, OUTPUT)
+        self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
+        self._imu = ImuStream(self, settings.odom.rate_hz, self._on_samples)
+
+    def reset(self) -> None:
+        self._track.hold()
+        self._track.errors = ImuErrors()
+
+    def report(self) -> Report:
+        warnings = self.silence_on("ins/imu")
+        if found := self._tree.lookup(self.settings.base_link_frame, self._imu.frame):
+            if self._imu.frame != self.settings.base_link_frame:
+                self._track.imu_position_m = found[1]
+        if self._track.correction is None:
+            warnings = warnings or ["waiting for odometry/filtered or ins/alignment"]
+        elif self._filtered_ns is None or self._last_ns - self._filtered_ns > _FILTER_SILENT_NS:
+            warnings.append("no corrections on odometry/filtered: going on as a pure INS, which drifts fast")
+        if self._rival:
+            warnings += transforms.warnings() + self._rival.warnings()
+        return Report("following the filter", warnings, {"imu_samples": self._imu.count})
+
+    def _on_anchor(self, message: Any) -> None:
+        self._anchor = message
+
+    def _on_bias(self, message: Any) -> None:
+        self._track.errors = ImuErrors(
+            messages.vector_of(message.angular_velocity),
+            messages.vector_of(message.linear_acceleration),
+            messages.rotation_of(message.orientation),
+        )
+
+    def _on_filtered(self, message: Any) -> None:
+        track, pose = self._track, messages.pose_of(message.pose.pose)
+        if track.pose is None:
+            if self._anchor is None and self.count_publishers(self.resolve_topic_name("ins/odom_anchor")):
+                return
+            if self._anchor and self._anchor.child_frame_id:  # an earlier run of this node set the frame up
+                track.pose = messages.pose_of_transform(self._anchor.transform).inverse().then(pose)
+        twist = message.twist.twist
+        velocity = messages.vector_of(twist.linear) + _cross(messages.vector_of(twist.angular), track.imu_position_m)
+        self._filtered_ns = stamp_ns_of(message.header)
+        velocity_sigma = math.sqrt(max(*message.twist.covariance[:15:7], 0.0))
+        tilt_sigma = math.sqrt(max(*message.pose.covariance[21:29:7], 0.0))
+        track.offer(Correction(self._filtered_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma))
+
+    def _on_alignment(self, alignment: Alignment) -> None:
+        if self._track.correction or self._first_ns is None:
+            return
+        has_filter = self.count_publishers(self.resolve_topic_name("odometry/filtered"))
+        if not has_filter or alignment.stamp_ns - self._first_ns > _FILTER_PATIENCE_NS:
+            sigmas = alignment.velocity_sigma_m_s, alignment.tilt_sigma_rad
+            self._track.offer(
+                Correction(alignment.stamp_ns, alignment.enu_from_body, alignment.velocity_body_m_s, *sigmas)
+            )
+
+    def _on_samples(self, samples: ImuSamples) -> None:
+        first_ns, last_ns = int(samples.stamps_ns[0]), int(samples.stamps_ns[-1])
+        if self._first_ns is None or not 0 < last_ns - self._last_ns <= LONGEST_GAP_NS:
+            self.reset()
+            if self._first_ns is not None and last_ns <= self._last_ns:  # a bag has looped
+                self._track.pose, self._anchor = None, TransformStamped()
+            samples = samples if self._first_ns is None else samples[-1:]
+            self._first_ns, self._filtered_ns = max(first_ns, last_ns), None
+        self._last_ns = last_ns
+        if state := self._track.advance(samples):
+            self._publish(state)
+
+    def _publish(self, state: OdomState) -> None:
+        settings = self.settings
+        twist_variance = [state.velocity_variance] * 3 + [settings.imu.gyro_bias_sigma**2] * 3
+        messages.fill_odometry(
+            messages.stamped(self._message, state.stamp_ns, settings.odom_frame),
+            state.pose,
+            (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s),
+            (np.diag(state.pose_variance), np.diag(twist_variance)),
+        )
+        self._odometry_out.publish(self._message)
+        if self._send_transform and self._rival:
+            self._rival.own_x.append(self._message.pose.pose.position.x)
+            self._send_transform(messages.transform_of_odometry(self._message))
+
+
+def _cross(a: Any, b: Any) -> Any:
+    return np.cross(a, b) if b.any() else b
+
+
+class _RivalWatch:
+    """Finds another publisher of odom→base_link. /tf is busy, so it listens one second in five."""
+
+    def __init__(self, node: InsNode) -> None:
+        self.own_x: deque[float] = deque(maxlen=2000)  # what this node has sent, by which it knows its own
+        self._node = node
+        self._subscription: Any = None
+        self._seconds = self._foreign = 0
+
+    def warnings(self) -> list[str]:
+        """Call it once a second."""
+        node, settings = self._node, self._node.settings
+        if self._subscription:
+            node.destroy_subscription(self._subscription)
+            self._subscription = None
+        if self._seconds % _RIVAL_CHECK_PERIOD_S == 0:
+            publishers = node.get_publishers_info_by_topic(node.resolve_topic_name("/tf"))
+            self._foreign = 0
+            if any(info.node_name not in (node.get_name(), "ekf_fusion") for info in publishers):
+                self._subscription = transforms.follow(node, settings.odom_frame, settings.base_link_frame, self._hear)
+        self._seconds += 1
+        if not self._foreign:
+            return []
+        return [
+            f"another node also broadcasts {settings.odom_frame}→{settings.base_link_frame}: "
+            "turn that off, or set odom.publish_tf to false here"
+        ]
+
+    def _hear(self, transform: Any) -> None:
+        self._foreign += transform.transform.translation.x not in self.own_x
