@@ -35,8 +35,7 @@ def summary_of(
 def summary_of_run(run: Run, settings: Settings) -> dict[str, Any]:
     conditioner, fusion = run.navigator.conditioner, run.navigator.fusion
     facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped), **fusion_facts(fusion)}
-    dropped = [f"dropped {count} samples: {cause}" for cause, count in conditioner.dropped.items()]
-    return summary_of(run.trajectory, settings, facts, dropped + fusion_warnings(fusion))
+    return summary_of(run.trajectory, settings, facts, conditioner.warnings() + fusion_warnings(fusion))
 
 
 def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, str]:

@@ -1,0 +1,80 @@
+"""Play a recording through the five ROS 2 nodes, each in its own process."""
+
+import argparse
+import math
+import os
+import signal
+import tempfile
+from dataclasses import replace
+
+from ins_aided.cli import options
+from ins_aided.cli.progress import Progress
+from ins_aided.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_recording(parser)
+    options.add_out(parser)
+    options.add_settings(parser)
+    options.add_aids(parser)
+    parser.add_argument(
+        "--speed", type=float, default=math.inf, metavar="X", help="at most X times real time (as fast as the nodes go)"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    os.environ["INS_AIDED_NUMBA"] = "0"  # the nodes do the maths
+    from ins_aided.evaluation.summary import in_words, result_files, summary_of
+    from ins_aided.nodes.stack import Stack, isolate
+    from ins_aided.recordings.load import load_recording
+    from ins_aided.recordings.outputs import write_together
+
+    if not arguments.speed > 0.0:
+        raise InputError(f"--speed is {arguments.speed:g}; it must be above 0")
+    loaded = load_recording(arguments.recording, options.settings_from(arguments))
+    for note in loaded.notes:
+        print(note)
+    settings = replace(
+        loaded.settings,
+        imu=replace(loaded.settings.imu, mounting_source="parameters"),
+        device=replace(loaded.settings.device, port=""),
+        calibration_file="",
+    )
+    isolate()
+    try:
+        import rclpy
+        from rclpy.signals import SignalHandlerOptions
+
+        from ins_aided.nodes.player import Player
+    except ImportError as error:
+        raise InputError(
+            f"replay needs ROS 2 ({error}); source it, or use `run`, which gives the same result"
+        ) from None
+
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped then too
+    # The namespace keeps two replays apart should they draw the same domain.
+    namespace = f"/replay_{os.getpid()}"
+    with (
+        Stack(settings, namespace) as stack,
+        Progress("replaying", 1.0) as progress,
+        tempfile.TemporaryDirectory() as logs,
+    ):
+        stack.start()
+        os.environ["ROS_LOG_DIR"] = logs
+        rclpy.init(args=["--ros-args", "-r", f"__ns:={namespace}"], signal_handler_options=SignalHandlerOptions.NO)
+        player = Player(settings, stack.check)
+        try:
+            trajectory = player.play(loaded.recording, arguments.speed, progress.reach)
+        finally:
+            player.close()
+            rclpy.try_shutdown()
+
+    facts, warnings = player.outcome()
+    if not len(trajectory) or "calibration" not in facts:
+        raise InputError(f"navigation never started: {'; '.join(warnings) or 'it needs 3 s of usable IMU samples'}")
+    summary = summary_of(trajectory, loaded.settings, facts, warnings)
+    files = result_files(trajectory, summary)
+    write_together(arguments.out, files)
+    print(*in_words(summary), sep="\n")
+    print(f"Played {facts['imu_samples']} IMU samples through five processes; {facts['lost_samples']} were lost.")
+    print("Wrote", ", ".join(str(arguments.out / name) for name in files))
