@@ -5,6 +5,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.history import Fusion
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
+from ins_aided.sensors.health import HealthMonitor
 from ins_aided.sensors.samples import Fix, ImuSamples, MagneticField, Reading, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.stationarity.detector import StopDetector
@@ -13,6 +14,7 @@ from ins_aided.stationarity.detector import StopDetector
 class Navigator:
     def __init__(self, settings: Settings) -> None:
         self.conditioner = Conditioner(settings)
+        self.health = HealthMonitor(settings)
         self.detector = StopDetector(settings)
         self.aligner = Aligner(settings)
         self.fusion = Fusion(settings)
@@ -25,6 +27,7 @@ class Navigator:
             if field is None:
                 return
             reading = field
+        self.health.add(reading)
         if isinstance(reading, WheelSpeed):
             self.detector.add(reading)
         if isinstance(reading, Fix | MagneticField):
@@ -37,6 +40,7 @@ class Navigator:
 
     def step(self, epoch: Epoch) -> Estimate | None:
         """The estimate at the epoch's end, once there is one."""
+        self.health.step(epoch)
         estimate = self.fusion.step(epoch)
         if standstill := self.detector.step(epoch):
             self.aligner.add(standstill)

@@ -10,7 +10,7 @@ from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples, MagneticField
 from ins_aided.settings import Settings
 
-_TO_SI = {
+TO_SI = {
     "rad/s": 1.0,
     "deg/s": math.pi / 180.0,
     "m/s^2": 1.0,
@@ -39,8 +39,8 @@ class Conditioner:
         self._jumped = 0
 
     def imu(self, raw: ImuSamples) -> ImuSamples:
-        gyro = raw.gyro * _TO_SI[self._settings.gyro_unit]
-        accel = raw.accel * _TO_SI[self._settings.accel_unit]
+        gyro = raw.gyro * TO_SI[self._settings.gyro_unit]
+        accel = raw.accel * TO_SI[self._settings.accel_unit]
         keep = ((np.abs(gyro) < _LARGEST_RATE_RAD_S) & (np.abs(accel) < _LARGEST_FORCE_M_S2)).all(axis=1)
         if not keep.all():
             self.dropped["IMU values not finite or out of range"] += int((~keep).sum())
@@ -53,7 +53,7 @@ class Conditioner:
         if not np.isfinite(raw.field_t).all() or not raw.field_t.any():
             self.dropped["magnetic field zero or not finite"] += 1
             return None
-        field_t = self._soft_iron @ (raw.field_t * _TO_SI[self._settings.mag_unit] - self._hard_iron_t)
+        field_t = self._soft_iron @ (raw.field_t * TO_SI[self._settings.mag_unit] - self._hard_iron_t)
         return MagneticField(raw.stamp_ns, self.body_from_sensor @ field_t)
 
     def warnings(self) -> list[str]:

@@ -1,0 +1,91 @@
+"""Watches the sensors as they arrive, and names what is wrong with them."""
+
+from collections import deque
+
+import numpy as np
+
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.health_checks import judge
+from ins_aided.sensors.health_traces import READING_SPACING_NS, Finding, Trace, traces_of
+from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
+from ins_aided.settings import Settings
+
+_WINDOW_S = 120
+_WIDEST_OFFSET_S = 30.0  # that the window can show by correlation
+_JUDGE_EVERY_NS = 5 * NS_PER_S
+_CLOCKS = {Fix: ("gnss", "GNSS"), GnssVelocity: ("gnss", "GNSS velocity"), WheelSpeed: ("wheel", "wheel")}
+# No driver takes this long, and none stamps the future; the filter learns smaller delays.
+_LATEST_S, _EARLIEST_S = 1.5, 1.0
+_ARRIVALS = 5  # a second or more apart
+
+
+class HealthMonitor:
+    """Keeps the last two minutes, and looks at them only when it is asked for its warnings.
+
+    It takes what the filter takes: SI values on the body's axes, with the time offsets applied.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._means: deque[tuple[int, np.ndarray]] = deque(maxlen=_WINDOW_S * settings.filter.rate_hz)
+        self._periods_s: deque[float] = deque(maxlen=100)
+        self._readings: dict[type, deque[Reading]] = {
+            kind: deque(maxlen=_WINDOW_S * 10 if kind in _CLOCKS else 50) for kind in (*_CLOCKS, MagneticField)
+        }
+        self._arrived_ns: dict[type, int] = {}  # the stamps that have come since the last epoch
+        self._leads: dict[type, deque[tuple[int, float]]] = {kind: deque(maxlen=_ARRIVALS) for kind in _CLOCKS}
+        self._findings: dict[str, Finding | None] = {}
+        self._judged_ns: int | None = None
+
+    def add(self, reading: Reading) -> None:
+        kind = type(reading)
+        kept = self._readings.get(kind)
+        if kept is None or (isinstance(reading, Fix) and not reading.usable):
+            return
+        if kind in _CLOCKS:
+            self._arrived_ns[kind] = reading.stamp_ns
+        if not kept or abs(reading.stamp_ns - kept[-1].stamp_ns) >= READING_SPACING_NS:
+            kept.append(reading)
+
+    def step(self, epoch: Epoch) -> None:
+        if epoch.begins_stream and self._means:
+            for kept in (self._means, *self._readings.values(), *self._leads.values()):
+                kept.clear()
+            self._judged_ns = None
+        self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean))
+        self._periods_s.append(epoch.sample_period_s)
+        while self._arrived_ns:
+            kind, stamp_ns = self._arrived_ns.popitem()
+            leads = self._leads[kind]
+            if not leads or epoch.end_ns - leads[-1][0] >= NS_PER_S * 0.9:
+                leads.append((epoch.end_ns, (stamp_ns - epoch.end_ns) / NS_PER_S))
+
+    def warnings(self) -> list[str]:
+        """A finding stays until the data show that it is mended, so it outlasts a stop."""
+        if not self._means:
+            return []
+        clocks = self._clocks_by_arrival()
+        now_ns = self._means[-1][0]
+        young = now_ns - self._means[0][0] < _JUDGE_EVERY_NS
+        if self._judged_ns is None or young or now_ns - self._judged_ns >= _JUDGE_EVERY_NS:
+            self._judged_ns = now_ns
+            stamps_ns, means = zip(*self._means, strict=True)
+            imu = Trace(np.array(stamps_ns) / NS_PER_S, np.array(means))
+            traces = traces_of(imu, float(np.median(self._periods_s)), self._readings)
+            self._findings.update(judge(traces, self._settings, _WIDEST_OFFSET_S).findings)
+        return [str(finding) for finding in {**self._findings, **clocks}.values() if finding]
+
+    def _clocks_by_arrival(self) -> dict[str, Finding]:
+        findings: dict[str, Finding] = {}
+        for kind, (group, name) in _CLOCKS.items():
+            leads_s = [lead_s for _, lead_s in self._leads[kind]]
+            if len(leads_s) < _ARRIVALS or group not in self._settings.aids or f"{group} clock" in findings:
+                continue
+            if min(leads_s) > _EARLIEST_S or max(leads_s) < -_LATEST_S:
+                lead_s = float(np.median(leads_s))
+                findings[f"{group} clock"] = Finding(
+                    f"{name} stamps arrive {abs(lead_s):.1f} s {'ahead of' if lead_s > 0 else 'behind'} the IMU's: "
+                    "the sensors are on different clocks",
+                    {f"{group}.time_offset_s": round(getattr(self._settings, group).time_offset_s - lead_s, 1)},
+                )
+        return findings

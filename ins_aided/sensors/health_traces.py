@@ -1,0 +1,126 @@
+"""What the sensor checks look at, slow signals of each sensor, and what they give: findings."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M
+from ins_aided.kernels import Array
+from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
+
+STEP_S = 0.2  # of the grid on which sensors are compared
+READING_SPACING_NS = 90_000_000  # readings closer than this tell the checks nothing more
+_LONGEST_BRIDGED_S = 2.5
+_LONGEST_SILENCE_S = 3600.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: str
+    mend: Mapping[str, Any] = field(default_factory=dict)  # parameters by name; empty where none would mend it
+
+    def __str__(self) -> str:
+        settings = " and ".join(f"{name} to {as_text(value)}" for name, value in self.mend.items())
+        return f"{self.cause}; set {settings}" if settings else self.cause
+
+
+def as_text(value: Any) -> str:
+    """A parameter's value as YAML, without spaces."""
+    if isinstance(value, tuple | list):
+        return f"[{','.join(map(as_text, value))}]"
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+@dataclass
+class Verdicts:
+    """By subject. None says that all is well; a subject that the data cannot judge is absent."""
+
+    findings: dict[str, Finding | None] = field(default_factory=dict)
+    measured: dict[str, str] = field(default_factory=dict)  # in words, whether good or bad
+
+
+class Trace(NamedTuple):
+    seconds: Array  # increasing
+    values: Array  # a row for each
+
+    def later_by(self, offset_s: float) -> "Trace":
+        return Trace(self.seconds + offset_s, self.values)
+
+    def grid(self) -> Array:
+        return np.arange(np.ceil(self.seconds[0] / STEP_S), np.floor(self.seconds[-1] / STEP_S) + 1) * STEP_S
+
+    def at(self, seconds: Array) -> Array:
+        """Interpolated, and NaN in the gaps and beyond the ends."""
+        if len(self.seconds) < 2:
+            return np.full((len(seconds), self.values.shape[1]), np.nan)
+        values = np.column_stack([np.interp(seconds, self.seconds, part, np.nan, np.nan) for part in self.values.T])
+        after = np.clip(np.searchsorted(self.seconds, seconds), 1, len(self.seconds) - 1)
+        values[self.seconds[after] - self.seconds[after - 1] > _LONGEST_BRIDGED_S] = np.nan
+        return values
+
+
+@dataclass(frozen=True)
+class Traces:
+    imu: Trace  # mean rate and specific force over each step, on the body's axes
+    sample_period_s: float
+    fixes: Trace  # east and north of the first, in metres, and the stated sigma or 0
+    velocities: Trace  # east and north
+    wheel: Trace
+    fields: Trace  # the field's strength
+
+
+def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterable[Reading]]) -> Traces:
+    """`imu` holds means over any short intervals."""
+    if len(imu.seconds):
+        starts = np.flatnonzero(np.diff(imu.seconds // STEP_S, prepend=-np.inf))
+        counts = np.diff(starts, append=len(imu.seconds))
+        seconds = np.add.reduceat(imu.seconds, starts) / counts
+        imu = Trace(seconds, np.add.reduceat(imu.values, starts) / counts[:, None])
+    fixes, *others = (
+        _trace(readings[kind], width)
+        for kind, width in ((Fix, 3), (GnssVelocity, 2), (WheelSpeed, 1), (MagneticField, 1))
+    )
+    if len(fixes.seconds):
+        latitude, longitude, sigma_m = fixes.values.T
+        east = np.cumsum(np.diff(np.unwrap(longitude), prepend=longitude[0]) * np.cos(latitude))
+        metres = np.c_[east, latitude - latitude[0]] * SEMI_MAJOR_AXIS_M
+        fixes = Trace(fixes.seconds, np.c_[metres, sigma_m])
+    return Traces(imu, sample_period_s, fixes, *others)
+
+
+def _trace(readings: Iterable[Reading], width: int) -> Trace:
+    rows = np.array([(reading.stamp_ns / NS_PER_S, *_numbers(reading)) for reading in readings]).reshape(-1, width + 1)
+    rows = rows[(np.abs(rows) < 1e12).all(axis=1)]
+    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
+    # A wild stamp must not stretch the grid.
+    rows = max(np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > _LONGEST_SILENCE_S) + 1), key=len)
+    return Trace(rows[:, 0], rows[:, 1:])
+
+
+def _numbers(reading: Reading) -> Iterable[float]:
+    if isinstance(reading, Fix):
+        sigma_m = float(reading.sigma_enu_m[0])
+        return (*reading.place[:2], sigma_m if 0.0 < sigma_m < 1e9 else 0.0) if reading.usable else (np.nan,) * 3
+    if isinstance(reading, GnssVelocity):
+        return reading.velocity_enu_m_s[:2]
+    if isinstance(reading, WheelSpeed):
+        return (reading.speed_m_s,)
+    assert isinstance(reading, MagneticField)
+    return (float(np.sqrt(reading.field_t @ reading.field_t)),)
+
+
+def smoothed(values: Array, length_s: float) -> Array:
+    """The centred mean over that long, of values on the grid; NaN where one of them is, and at the ends."""
+    half = round(length_s / STEP_S / 2)
+    padded = np.concatenate((np.full(half, np.nan), values, np.full(half, np.nan)))
+    return np.convolve(padded, np.ones(2 * half + 1) / (2 * half + 1), "valid") if len(values) else values
+
+
+def slope(values: Array, length_s: float) -> Array:
+    """The centred change per second over that long, of values on the grid."""
+    half = round(length_s / STEP_S / 2)
+    change = np.full_like(values, np.nan)
+    change[half:-half] = (values[2 * half :] - values[: -2 * half]) / (2 * half * STEP_S)
+    return change
