@@ -6,6 +6,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.journal import Break
 from ins_aided.fusion.update import Observation, update
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S, Geodetic, TangentPlane, normal_gravity
 from ins_aided.geometry.rotations import about_z, skew
@@ -68,6 +69,7 @@ def _turn_level_vectors(estimate: Estimate, rotation: Array) -> None:
     turn = np.eye(layout.SIZE)
     for block in (layout.ATTITUDE, layout.VELOCITY, layout.EARTH_RATE):
         turn[block, block] = rotation
+    estimate.record(Break())
     estimate.values, estimate.gathered = turn @ estimate.values, None
     covariance = turn @ estimate.covariance @ turn.T
     estimate.covariance = 0.5 * (covariance + covariance.T)
@@ -81,6 +83,6 @@ def _settle_earth_rate(estimate: Estimate) -> None:
     jacobian = np.eye(layout.SIZE)[layout.EARTH_RATE]
     jacobian[:, layout.ATTITUDE] = -skew(estimate.earth_rate_nav)
     residual = estimate.earth_rate_nav - estimate.values[layout.EARTH_RATE]
-    update(estimate, Observation(residual, jacobian, np.full(3, (0.02 * EARTH_RATE_RAD_S) ** 2)))
+    update(estimate, "earth_rate", Observation(residual, jacobian, np.full(3, (0.02 * EARTH_RATE_RAD_S) ** 2)))
     estimate.forget(layout.EARTH_RATE, np.zeros((3, 3)))
     estimate.assign(layout.EARTH_RATE, 0.0)

@@ -33,8 +33,7 @@ def prior(settings: Settings) -> tuple[Array, Array]:
     imu, vehicle = settings.imu, settings.vehicle
     values, sigmas = np.zeros(layout.SIZE), np.zeros(layout.SIZE)
     sigmas[layout.GYRO_BIAS], sigmas[layout.ACCEL_BIAS] = imu.gyro_bias_sigma, imu.accel_bias_sigma
-    sigmas[layout.GYRO_SCALE], sigmas[layout.GYRO_COUPLING] = imu.gyro_scale_sigma, 0.5 * imu.gyro_scale_sigma
-    sigmas[15:17] *= 1.0
+    sigmas[layout.GYRO_SCALE], sigmas[layout.GYRO_COUPLING] = imu.gyro_scale_sigma, 0.2 * imu.gyro_scale_sigma
     sigmas[layout.ACCEL_SCALE] = imu.accel_scale_sigma
     sigmas[layout.EARTH_RATE] = EARTH_RATE_RAD_S / math.sqrt(3.0)
     sigmas[layout.MOUNTING] = math.radians(vehicle.mounting_sigma_deg)

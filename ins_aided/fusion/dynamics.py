@@ -6,6 +6,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.journal import Prediction
 from ins_aided.fusion.layout import ATTITUDE, NAVIGATION, POSITION, VELOCITY
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, normal_gravity
 from ins_aided.geometry.rotations import skew
@@ -22,7 +23,6 @@ from ins_aided.strapdown.mechanisation import (
     velocity_of,
 )
 
-TAU = np.array([1e-3] * 2 + [1e-3] + [1e-3] * 2 + [1e-3])
 _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
 
@@ -30,10 +30,6 @@ _SPRING_TIME_S = 0.15
 def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
     samples = epoch.samples
-    r, f = calibrated(estimate.values, epoch.mean[None, :3], epoch.mean[None, 3:])
-    now = np.concatenate((r[0], f[0]))
-    old = getattr(estimate, "slow", now)
-    estimate.slow = old + (now - old) * (1.0 - np.exp(-epoch.duration_s / TAU))
     estimate.nav, estimate.covariance, estimate.transition, estimate.trail, estimate.rate_body, force_body = _predict(
         estimate.nav,
         estimate.values,
@@ -43,7 +39,6 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
         samples.gyro,
         samples.accel,
         epoch.mean,
-        estimate.slow,
         estimate.earth_rate_nav,
         imu_variance,
         walk_variance,
@@ -52,6 +47,7 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
     settled = 1.0 - math.exp(-epoch.duration_s / _SPRING_TIME_S)
     estimate.load_body = estimate.load_body + (force_body - estimate.load_body) * settled
     estimate.stamp_ns = epoch.end_ns
+    estimate.record(Prediction(estimate.transition))
 
 
 def coasted(estimate: Estimate, samples: ImuSamples) -> Estimate:
@@ -155,7 +151,6 @@ def _predict(
     gyro: Array,
     accel: Array,
     mean: Array,
-    slow: Array,
     earth_rate_nav: Array,
     imu_variance: Array,
     walk_variance: Array,
@@ -167,7 +162,7 @@ def _predict(
 
     rate, force = calibrated(values, mean[:3].reshape(1, 3), mean[3:].reshape(1, 3))
     middle = _midway(nav, later)
-    rates = error_rates(middle, values, slow[:3].copy(), slow[3:].copy(), earth_rate_nav, north_slaved)
+    rates = error_rates(middle, values, rate[0], force[0], earth_rate_nav, north_slaved)
     step = transition(rates, duration_s)
     # White noise enters as the biases do, on average halfway through the epoch.
     entry = rates[:, layout.GYRO_BIAS.start : layout.ACCEL_BIAS.stop].copy()

@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.journal import Entry, Fade
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S, TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.geometry.tuples import vector_at
-from ins_aided.kernels import Array
+from ins_aided.kernels import Array, kernel
 from ins_aided.strapdown import mechanisation
 
 _NO_TRAIL = np.empty((0, 4))
@@ -56,13 +57,16 @@ class Estimate:
     fix_sigma_m: Array = field(default_factory=lambda: np.zeros(3))  # as stated by the last fix
     fix_wander: Array = field(default_factory=lambda: np.ones(3))  # how much faster than assumed that error moves
     fix_trend: Array = field(default_factory=lambda: np.zeros(3))  # recent normalised innovations, low-passed
-    usual_field_t: Array | None = None  # level and upward strength of the undisturbed field
+    usual_field_t: Array | None = None  # the undisturbed field: east, north and up
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
+    top_speed_m_s: float = 0.0  # since the last stop
+    moving_shake: float = 0.0  # what the accelerometers show while the vehicle moves
+    journal: list[Entry] | None = None  # of the last step, if one is kept; the one member that grows in place
     aids: dict[str, AidStatus] = field(default_factory=dict)
 
     def checkpoint(self) -> "Estimate":
         twin = object.__new__(Estimate)
-        twin.__dict__.update(self.__dict__)
+        twin.__dict__.update(self.__dict__, journal=None)
         return twin
 
     @property
@@ -94,6 +98,10 @@ class Estimate:
     def status(self, aid: str) -> AidStatus:
         return self.aids.get(aid) or AidStatus()
 
+    def is_backed_by(self, aid: str, within_s: float) -> bool:
+        fused_ns = self.status(aid).last_fused_ns
+        return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
+
     def note(self, aid: str, status: AidStatus) -> None:
         self.aids = {**self.aids, aid: status}
 
@@ -114,7 +122,29 @@ class Estimate:
         self.covariance = self.covariance.copy()
         self.covariance[block, :] = self.covariance[:, block] = 0.0
         self.covariance[block, block] = covariance
+        self.record(Fade(block, 0.0))
+
+    def fade(self, block: slice, kept: Array, variance: Array) -> None:
+        """One step of a Gauss-Markov process."""
+        self.values, self.covariance = _faded(self.values, self.covariance, block.start, kept, variance)
+        self.record(Fade(block, kept))
+
+    def record(self, entry: Entry) -> None:
+        if self.journal is not None:
+            self.journal.append(entry)
 
     def assign(self, block: slice | int, value: Array | float) -> None:
         self.values = self.values.copy()
         self.values[block] = value
+
+
+@kernel
+def _faded(values: Array, covariance: Array, first: int, kept: Array, variance: Array) -> tuple[Array, Array]:
+    values, covariance = values.copy(), covariance.copy()
+    for index in range(len(kept)):
+        state = first + index
+        values[state] *= kept[index]
+        covariance[state] *= kept[index]
+        covariance[:, state] *= kept[index]
+        covariance[state, state] += variance[index]
+    return values, covariance

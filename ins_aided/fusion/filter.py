@@ -19,6 +19,7 @@ from ins_aided.fusion.aids.zvu import ZeroVelocity
 from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.grade import infer_gyro_grade
+from ins_aided.fusion.journal import Break
 from ins_aided.fusion.noise import ProcessNoise
 from ins_aided.fusion.start import take_alignment
 from ins_aided.sensors.epochs import Epoch
@@ -50,21 +51,28 @@ class Filter:
         ]
         self._sensor_aids = [(kind, aid) for switch, kind, aid in sensors if switch in settings.aids]
 
-    def step(self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput]) -> Estimate | None:
+    def step(
+        self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput], journaling: bool = False
+    ) -> Estimate | None:
         """The estimate at the end of the epoch; `before` stays as it was. `inputs` are the epoch's, by stamp."""
         # A sensor faster than the filter adds nothing with its earlier readings: their errors are alike.
         latest: dict[type, Any] = {type(reading): reading for reading in inputs}
         estimate = before.checkpoint() if before else None
+        if estimate and journaling:
+            estimate.journal = []
         if Alignment in latest:
             estimate = take_alignment(estimate, latest[Alignment], self._settings)
         if estimate is None:
             return None
+        if journaling and estimate.journal is None:
+            estimate.journal = [Break()]
 
         predict(estimate, epoch, *self._noise.over(epoch, estimate))
         if estimate.place_known and not estimate.heading_known:
             _allow_for_any_direction(estimate, epoch)
 
         estimate.stationary = Standstill in latest and self._stand_still(estimate, epoch, latest[Standstill])
+        self._zvu.watch_motion(estimate, epoch)
         if "nhc" in self._settings.aids:
             self._nhc.fuse(estimate, epoch, None)
         for kind, aid in self._sensor_aids:

@@ -27,5 +27,10 @@ def infer_gyro_grade(estimate: Estimate) -> None:
     if size > _TELLING_RAD_S or spread > 0.8 * before or estimate.status("zaru").fused:
         return
     variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
-    update(estimate, Observation(-estimate.values[_YAW_BIAS : _YAW_BIAS + 1], _JACOBIAN, np.array((variance,))), 3.0)
+    update(
+        estimate,
+        "gyro_grade",
+        Observation(-estimate.values[_YAW_BIAS : _YAW_BIAS + 1], _JACOBIAN, np.array((variance,))),
+        3.0,
+    )
     estimate.gyro_grade_rad_s = spread

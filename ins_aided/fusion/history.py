@@ -29,6 +29,7 @@ def _due_ns(reading: FilterInput) -> int:
 class Fusion:
     def __init__(self, settings: Settings) -> None:
         self.estimate: Estimate | None = None
+        self.journaling = False  # whether each estimate carries the journal of its step
         self.too_late: Counter[str] = Counter()  # by the type of input
         self.lateness_s: dict[str, float] = {}  # of the last one that was
         self._filter = Filter(settings)
@@ -64,7 +65,7 @@ class Fusion:
             self.estimate = self._steps[self._first_stale].before
             for step in self._steps[self._first_stale :]:
                 step.before = self.estimate
-                self.estimate = self._filter.step(step.before, step.epoch, step.inputs)
+                self.estimate = self._filter.step(step.before, step.epoch, step.inputs, self.journaling)
             self._first_stale = None
 
         due = bisect_left(self._waiting, epoch.end_ns + 1, key=_due_ns)
@@ -73,5 +74,5 @@ class Fusion:
         self._steps.append(_Step(self.estimate, epoch, inputs))
         while self._steps[0].epoch.end_ns < epoch.end_ns - self._history_ns:
             del self._steps[0]
-        self.estimate = self._filter.step(self.estimate, epoch, inputs)
+        self.estimate = self._filter.step(self.estimate, epoch, inputs, self.journaling)
         return self.estimate

@@ -14,8 +14,6 @@ ACCEL_BIAS = slice(12, 15)
 GYRO_SCALE = slice(15, 18)
 GYRO_COUPLING = slice(18, 20)  # of the z rate, which is by far the largest, into x and y
 ACCEL_SCALE = slice(20, 23)
-SCALES = slice(15, 20)
-NOTHING = slice(0, 0)
 EARTH_RATE = slice(23, 26)  # in the level frame; estimated only while latitude or heading is unknown
 
 MOUNTING = slice(26, 28)  # pitch and yaw of the body frame in the vehicle
@@ -32,3 +30,6 @@ MAGNETIC_OFFSET = 40
 
 SIZE = 41
 HEADING = 2
+GYRO_SCALES = slice(GYRO_SCALE.start, GYRO_COUPLING.stop)
+ALL_SCALES = slice(GYRO_SCALE.start, ACCEL_SCALE.stop)
+NOTHING = slice(0, 0)

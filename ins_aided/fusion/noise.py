@@ -22,8 +22,8 @@ class ProcessNoise:
         self._walk[layout.ACCEL_BIAS] = (
             imu.accel_bias_walk**2 + 2.0 * imu.accel_bias_instability**2 / imu.accel_bias_time_s
         )
-        self._share = np.array([1.0, 1.0, 1.0, 1.0, 1.0, 1.0])
-        self._bias_share = np.array([0.01] * 2 + [0.01] + [0.1] * 3) ** 2
+        self._share = np.array([0.5, 0.5, 1.0, 0.5, 0.5, 0.5])
+        self._bias_share = np.array([0.003] * 2 + [0.003] + [0.1] * 3) ** 2
         self._walk[layout.POSITION_DELAY] = self._walk[layout.VELOCITY_DELAY] = 1e-4**2
         self._walk[layout.MOUNTING] = 1e-4**2
         self._walk[layout.WHEEL_SCALE] = 5e-5**2

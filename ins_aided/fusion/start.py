@@ -11,7 +11,6 @@ from ins_aided.fusion.calibration import prior
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z, heading_between
-from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of, nav_state
 
@@ -19,9 +18,8 @@ NAME = "alignment"
 _RESTING_SIGMA_M_S = 0.1
 _CONTRADICTION_RAD = math.radians(30.0)
 _DOUBTS_TO_START_AGAIN = 3
-_AGREEMENT_LASTS_NS = 2 * NS_PER_S
 # A gyro can be further off than its stated spread, and only a stop would show that at once.
-_UNSEEN_YAW_BIAS_RAD_S = 0.02
+_UNSEEN_YAW_BIAS_SPREADS = 4.0
 
 
 def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Settings) -> Estimate:
@@ -30,7 +28,12 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Se
     if not alignment.has_heading:
         return estimate
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
-    if not estimate.heading_known:
+    if not estimate.place_known and _has_left_origin(estimate, settings):
+        return estimate  # the map is the frame in which it set out, and turning now would put a kink in the track
+    better = (
+        alignment.at_rest and alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
+    )
+    if not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
             return _start_again(estimate, alignment, settings)
         turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
@@ -42,6 +45,11 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Se
         if estimate.heading_doubts >= _DOUBTS_TO_START_AGAIN:
             return _start_again(estimate, alignment, settings)
     return estimate
+
+
+def _has_left_origin(estimate: Estimate, settings: Settings) -> bool:
+    away_m = estimate.plane.position_of(Geodetic(*geodetic_of(estimate.nav)))[:2]
+    return math.hypot(*away_m) > 2.0 + math.hypot(*settings.imu.position_m)
 
 
 def _is_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
@@ -77,7 +85,7 @@ def _start(alignment: Alignment, settings: Settings) -> Estimate:
     covariance[:6, :6] = np.diag(np.square(sigmas))
     if not alignment.at_rest:
         yaw_bias = layout.GYRO_BIAS.stop - 1
-        covariance[yaw_bias, yaw_bias] *= (_UNSEEN_YAW_BIAS_RAD_S / 0.005) ** 2
+        covariance[yaw_bias, yaw_bias] *= _UNSEEN_YAW_BIAS_SPREADS**2
     estimate = Estimate(
         alignment.stamp_ns, nav, values, covariance, TangentPlane(origin), settings.filter.frame == "north"
     )

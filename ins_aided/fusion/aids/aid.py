@@ -6,7 +6,7 @@ from typing import Generic, TypeVar
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.update import Observation, update
+from ins_aided.fusion.update import Innovation, Observation, update
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
@@ -36,19 +36,20 @@ class Aid(ABC, Generic[Input]):
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
         return False
 
+    def learn(self, estimate: Estimate, innovation: Innovation) -> None:
+        """Called with each innovation that has been fused."""
+
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
         observation = self.observe(estimate, epoch, reading)
         if observation is None:
             return False
-        return self.weigh(estimate, observation, reading)
-
-    def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
-        innovation = update(estimate, observation, self.gate_sigmas, self.spared)
+        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         unbroken = status.last_seen_ns is not None and now_ns - status.last_seen_ns < _SILENCE_NS
         trusted_since_ns = status.trusted_since_ns if unbroken else None
         ratio = innovation.mean_square / self.gate_sigmas**2
         if ratio <= 1.0:
+            self.learn(estimate, innovation)
             # Innovations tell about the noise only so far as they are made of it.
             pace = min(self.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1) * innovation.noise_share
             factor = status.noise_factor * (1.0 + pace * (min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0))

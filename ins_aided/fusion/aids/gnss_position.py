@@ -9,7 +9,7 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.anchoring import anchor_at
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.lookback import changes_since, displacement_then
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import ecef_from_geodetic
 from ins_aided.geometry.rotations import skew
 from ins_aided.sensors.epochs import Epoch
@@ -41,25 +41,14 @@ class GnssPosition(Aid[Fix]):
         if not estimate.place_known:
             self._anchor(estimate, reading)
         self._let_error_wander(estimate, reading)
-        observation = self.observe(estimate, epoch, reading)
-        self._follow_trend(estimate, observation)
-        fused = self.weigh(estimate, observation, reading)
-        if fused:
-            estimate.blind_distance_m = 0.0
-        return fused
+        return super().fuse(estimate, epoch, reading)
 
-    def _follow_trend(self, estimate: Estimate, observation: Observation) -> None:
+    def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Innovations that keep their sign show that the error wanders faster than assumed."""
-        residual, jacobian, variance, _ = observation
-        normalised = np.zeros(3)
-        normalised[: len(residual)] = residual / np.sqrt(
-            ((jacobian @ estimate.covariance) * jacobian).sum(axis=1) + variance
-        )
-        if np.abs(normalised).max() > self.gate_sigmas:
-            return
+        estimate.blind_distance_m = 0.0
         step_s = min(self.interval_s(estimate), 2.0)
         kept = math.exp(-step_s / 5.0)
-        estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * normalised
+        estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * innovation.normalised
         east, north, up = np.minimum(estimate.fix_trend**2, 9.0).tolist()
         squares = np.array((0.5 * (east + north), 0.5 * (east + north), up))
         estimate.fix_wander = np.clip(estimate.fix_wander * np.exp((squares - 1.0) * step_s / 20.0), 0.05, 30.0)
@@ -124,9 +113,5 @@ class GnssPosition(Aid[Fix]):
         pace = np.minimum(estimate.fix_wander, 1.0) / self.settings.gnss.correlation_time_s
         # When the stated error shrinks, what is left is one independent part of what was there.
         kept = np.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
-        covariance = estimate.covariance.copy()
-        covariance[layout.FIX_ERROR] *= kept[:, None]
-        covariance[:, layout.FIX_ERROR] *= kept
-        covariance[layout.FIX_ERROR, layout.FIX_ERROR] += np.diag(sigma_m**2 - (kept * before_m) ** 2)
-        estimate.covariance, estimate.fix_sigma_m = covariance, sigma_m
-        estimate.assign(layout.FIX_ERROR, kept * estimate.values[layout.FIX_ERROR])
+        estimate.fade(layout.FIX_ERROR, kept, sigma_m**2 - (kept * before_m) ** 2)
+        estimate.fix_sigma_m = sigma_m

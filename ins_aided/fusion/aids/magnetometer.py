@@ -94,12 +94,8 @@ class Magnetometer(Aid[MagneticField]):
         turning = abs(estimate.rate_body[2]) / _OFFSET_TURN_RAD
         pace = turning + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1.0 / _OFFSET_TIME_S
         kept = math.exp(-self.interval_s(estimate) * pace)
-        covariance = estimate.covariance.copy()
-        covariance[_OFFSET] *= kept
-        covariance[:, _OFFSET] *= kept
-        covariance[_OFFSET, _OFFSET] += (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
-        estimate.covariance = covariance
-        estimate.assign(_OFFSET, kept * estimate.values[_OFFSET])
+        variance = (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
+        estimate.fade(slice(_OFFSET, _OFFSET + 1), np.array((kept,)), np.array((variance,)))
 
     def _change_declination(self, estimate: Estimate, old_rad: float, new_rad: float) -> None:
         """Shares the change between offset and heading so that the innovation stays as it was.

@@ -22,13 +22,12 @@ _AVERAGING_NS = int(0.5 * NS_PER_S)
 _PATIENCE_S = 5.0
 # Columns of the running sums, after those of the Jacobian.
 _RESIDUAL, _FORWARD, _TURNING, _DURATION = range(layout.SIZE, layout.SIZE + 4)
-SW = 0
 
 
 class NonHolonomic(Aid[None]):
     name = "nhc"
     gate_sigmas = 8.0
-    spared = slice(15, 23)
+    spared = layout.ALL_SCALES
     noise_factors = (1.0, 25.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: None) -> bool:
@@ -36,7 +35,7 @@ class NonHolonomic(Aid[None]):
         estimate.gathered, estimate.corrections = None, np.zeros(layout.SIZE)
         if estimate.stationary and "zvu" in self.settings.aids:
             return False
-        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body, SW)
+        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body)
         estimate.gathered = sums if earlier is None else sums + _carried(earlier, corrections, estimate.transition)
         if epoch.end_ns // _AVERAGING_NS == epoch.start_ns // _AVERAGING_NS:
             return False
@@ -51,8 +50,8 @@ class NonHolonomic(Aid[None]):
         mean = estimate.gathered / duration_s
         forward, (yaw_rate, pitch_rate) = mean[0, _FORWARD], mean[:, _TURNING].tolist()
         sideways = math.hypot(
-            vehicle.constraint_sigma * 1.0,
-            0.003 * forward,
+            vehicle.constraint_sigma * 0.4,
+            0.002 * forward,
             0.002 * forward**2 * yaw_rate,
             vehicle.skid_m * yaw_rate,
             0.0 * yaw_rate,
@@ -77,12 +76,10 @@ class NonHolonomic(Aid[None]):
 
 
 @kernel
-def _instant(nav: Array, values: Array, rate_body: Array, load_body: Array, sw: int) -> Array:
+def _instant(nav: Array, values: Array, rate_body: Array, load_body: Array) -> Array:
     """The sideways and the vertical row of the running sums, per second."""
     velocity, by_state = axle_velocity(nav, values, rate_body)
     load = matrix_from_euler(0.0, values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1]) @ load_body
-    if sw:
-        load[1] = velocity[0] * rate_body[2]
     rows = np.ones((2, _DURATION + 1))
     # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
     for row, gain in enumerate((layout.SLIP_GAIN, layout.PITCH_GAIN)):

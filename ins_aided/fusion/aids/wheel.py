@@ -28,7 +28,7 @@ class Wheel(Aid[WheelSpeed]):
         velocity, by_state = axle_velocity(estimate.nav, values, estimate.rate_body)
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values[layout.WHEEL_DELAY]
         ahead_nav = by_state[0, layout.VELOCITY]
-        gained, integral = changes_since(estimate.trail, age_s)
+        gained = changes_since(estimate.trail, age_s)[0]
         # The vehicle pointed another way then, so the gain is taken along the mean of the two directions.
         turn = 0.5 * age_s * estimate.rate_body[2]
         along_nav = ahead_nav - turn * by_state[1, layout.VELOCITY]
@@ -49,8 +49,7 @@ class Wheel(Aid[WheelSpeed]):
 
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
         """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
-        fix_ns = estimate.status("gnss_position").last_fused_ns
-        backed = fix_ns is not None and estimate.stamp_ns - fix_ns < _PATIENCE_S * NS_PER_S
+        backed = estimate.is_backed_by("gnss_position", _PATIENCE_S)
         if backed or reading.speed_m_s == 0.0 or self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
         estimate.loosen(layout.VELOCITY, np.full(3, observation.residual[0] ** 2))

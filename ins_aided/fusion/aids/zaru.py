@@ -19,7 +19,7 @@ _PATIENCE_S = 3.0
 class ZeroAngularRate(Aid[Standstill]):
     name = "zaru"
     gate_sigmas = 3.0
-    spared = layout.SCALES
+    spared = layout.GYRO_SCALES
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
         body_from_nav, earth_rate = estimate.nav_from_body.T, estimate.earth_rate_nav
