@@ -3,6 +3,7 @@
 from array import array
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.fusion.solution import Solution
 from ins_aided.geometry.rotations import euler_from_matrix
@@ -27,6 +28,17 @@ class Trajectory:
     def __init__(self) -> None:
         self._stamps_ns = array("q")
         self._cells = array("d")
+
+    @classmethod
+    def from_cells(cls, stamps_ns: Stamps, cells: Array) -> "Trajectory":
+        """`cells` has the file's columns after the time."""
+        trajectory = cls()
+        trajectory._stamps_ns.frombytes(np.asarray(stamps_ns, np.int64).tobytes())
+        trajectory._cells.frombytes(np.asarray(cells, float).reshape(len(stamps_ns), len(_INDEX)).tobytes())
+        return trajectory
+
+    def rows(self, indices: NDArray[np.intp]) -> "Trajectory":
+        return self.from_cells(self.stamps_ns[indices], np.array(self._cells).reshape(-1, len(_INDEX))[indices])
 
     def __len__(self) -> int:
         return len(self._stamps_ns)
