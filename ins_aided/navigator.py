@@ -18,7 +18,7 @@ class Navigator:
         self.detector = StopDetector(settings)
         self.aligner = Aligner(settings)
         self.fusion = Fusion(settings)
-        self._cutter = EpochCutter(settings.filter.rate_hz)
+        self._cutter = EpochCutter(settings.filter.rate_hz, settings.imu)
 
     def add(self, reading: Reading) -> None:
         """Takes any reading but the IMU's, early or up to `filter.history_s` late."""

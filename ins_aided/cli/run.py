@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     from ins_aided.evaluation.offline import navigate
-    from ins_aided.evaluation.summary import in_words, result_files, summary_of_run
+    from ins_aided.evaluation.summary import in_words, result_files, sensor_warnings, summary_of_run
     from ins_aided.recordings.load import load_recording
     from ins_aided.recordings.outputs import write_together
 
@@ -32,9 +32,10 @@ def execute(arguments: argparse.Namespace) -> None:
     with Progress("navigating", last_ns - first_ns) as progress:
         run = navigate(recording, settings, arguments.rate, lambda epoch, _: progress.reach(epoch.end_ns - first_ns))
     if run.navigator.fusion.estimate is None or not len(run.trajectory):
-        cause = run.navigator.aligner.remark or "it needs 3 s of finite IMU samples with increasing stamps"
+        cause = "\n  ".join(sensor_warnings(run.navigator, settings, recording))
+        cause = cause or run.navigator.aligner.remark or "it needs 3 s of finite IMU samples with increasing stamps"
         raise InputError(f"{arguments.recording[0]}: navigation never started: {cause}")
-    summary = summary_of_run(run, settings)
+    summary = summary_of_run(run, settings, recording)
     files = result_files(run.trajectory, summary)
     write_together(arguments.out, files)
     print(*in_words(summary), sep="\n")

@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from ins_aided.evaluation.offline import Run
+from ins_aided.evaluation.recording_check import check_recording
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
+from ins_aided.navigator import Navigator
+from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.files import parameter_file_text
@@ -32,10 +35,24 @@ def summary_of(
     }
 
 
-def summary_of_run(run: Run, settings: Settings) -> dict[str, Any]:
+def sensor_warnings(navigator: Navigator, settings: Settings, recording: Recording | None) -> list[str]:
+    """Without the recording they cover its last two minutes, and only the readings that were on the IMU's clock."""
+    if recording is None:
+        return navigator.health.warnings() + navigator.conditioner.warnings()
+    findings = check_recording(recording, settings)[0].findings.values()
+    return [str(finding) for finding in findings if finding] + navigator.conditioner.warnings()
+
+
+def summary_of_run(run: Run, settings: Settings, recording: Recording | None = None) -> dict[str, Any]:
     conditioner, fusion = run.navigator.conditioner, run.navigator.fusion
-    facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped), **fusion_facts(fusion)}
-    return summary_of(run.trajectory, settings, facts, conditioner.warnings() + fusion_warnings(fusion))
+    facts = {
+        "imu_samples": conditioner.passed,
+        "dropped": dict(conditioner.dropped),
+        "retimed": dict(conditioner.retimed),
+        **fusion_facts(fusion),
+    }
+    warnings = sensor_warnings(run.navigator, settings, recording) + fusion_warnings(fusion)
+    return summary_of(run.trajectory, settings, facts, warnings)
 
 
 def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, str]:

@@ -4,12 +4,16 @@ An epoch ends with the first sample at or after a multiple of the period. That d
 and the offline run cut at the same samples, whenever they started and however the samples were batched.
 """
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from ins_aided.kernels import Array, kernel
+from ins_aided.sensors.clipping import Clipped, ClippingFinder
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
+from ins_aided.settings.navigation import ImuSettings
 
 # Nothing useful is left of an inertial solution after a longer gap.
 LONGEST_GAP_NS = 10 * NS_PER_S
@@ -25,10 +29,12 @@ class Epoch:
     end_ns: int
     duration_s: float
     mean: Array  # rate, then specific force
-    shake: Array  # variance of each of those six signals about a smooth curve, over the last half second
+    # Variance of each of those six signals about a smooth curve, over the last half second; more where one clips.
+    shake: Array
     sample_period_s: float
     longest_step_s: float
     begins_stream: bool  # at the start, and after time has jumped: the stages start over
+    clipped: Sequence[Clipped] = ()
 
     @property
     def rate(self) -> Array:
@@ -40,8 +46,10 @@ class Epoch:
 
 
 class EpochCutter:
-    def __init__(self, rate_hz: int) -> None:
+    def __init__(self, rate_hz: int, imu: ImuSettings | None = None) -> None:
+        """`imu` gives the sensors' ranges, and the mounting that shows on which axes they clip."""
         self._period_ns = NS_PER_S // rate_hz
+        self._clipping = ClippingFinder(imu or ImuSettings())
         self._start_over()
 
     def _start_over(self) -> None:
@@ -51,39 +59,51 @@ class EpochCutter:
 
     def cut(self, samples: ImuSamples) -> list[Epoch]:
         """The epochs that these samples complete."""
-        steps_ns = np.diff(np.concatenate((self._pending.stamps_ns[-1:], samples.stamps_ns)))
-        jumps = np.flatnonzero((steps_ns <= 0) | (steps_ns > LONGEST_GAP_NS)) + (len(samples) - len(steps_ns))
-        epochs: list[Epoch] = []
-        first = 0
-        for jump in jumps.tolist():
-            epochs += self._cut_unbroken(samples[first:jump])
-            self._start_over()
-            first = jump
-        return epochs + self._cut_unbroken(samples[first:])
-
-    def _cut_unbroken(self, samples: ImuSamples) -> list[Epoch]:
         pending = self._pending + samples
-        ends = np.flatnonzero(np.diff(pending.stamps_ns[1:] // self._period_ns)) + 2
+        stamps_ns = pending.stamps_ns.tolist()
+        epochs: list[Epoch] = []
+        first, ends = 0, []
+        for row in range(max(len(self._pending), 1), len(stamps_ns)):
+            before_ns, stamp_ns = stamps_ns[row - 1], stamps_ns[row]
+            if not 0 < stamp_ns - before_ns <= LONGEST_GAP_NS:
+                epochs += self._epochs(pending[first:row], ends)
+                self._start_over()
+                first, ends = row, []
+            elif stamp_ns // self._period_ns != before_ns // self._period_ns and row >= first + 2:
+                ends.append(row - first)
+        if first:
+            pending = pending[first:]
+        self._pending = pending[ends[-1] - 1 :] if ends else pending
+        return epochs + self._epochs(pending, ends)
+
+    def _epochs(self, samples: ImuSamples, ends: list[int]) -> list[Epoch]:
+        if not ends:
+            return []
+        signals = np.concatenate((samples.gyro, samples.accel), axis=1)
+        all_clipped = self._clipping.find(samples, signals[: ends[-1] + 1], 2)
         epochs = []
-        start = 1
-        for end in ends.tolist():
-            part = pending[start - 1 : end + 1]
+        start, taken = 1, 0
+        for end in ends:
+            part = samples[start - 1 : end + 1]
             start_ns, end_ns = int(part.stamps_ns[1]), int(part.stamps_ns[-1])
             duration_s = (end_ns - start_ns) / NS_PER_S
-            mean, self._shake, longest_s = _summarise(part.stamps_ns, part.gyro, part.accel, self._shake)
-            period_s = duration_s / (end - start)
+            mean, self._shake, longest_s = _summarise(part.stamps_ns, signals[start - 1 : end + 1], self._shake)
+            period_s, shake = duration_s / (end - start), self._shake
+            clipped = all_clipped[taken : bisect_left(all_clipped, (end_ns + 1,), taken)]
+            if clipped:
+                shake, taken = shake + self._clipping.shake(clipped, period_s, duration_s), taken + len(clipped)
             epochs.append(
-                Epoch(part, start_ns, end_ns, duration_s, mean, self._shake, period_s, longest_s, self._begins_stream)
+                Epoch(
+                    part, start_ns, end_ns, duration_s, mean, shake, period_s, longest_s, self._begins_stream, clipped
+                )
             )
             self._begins_stream = False
             start = end
-        self._pending = pending[start - 1 :]
         return epochs
 
 
 @kernel
-def _summarise(stamps_ns: Array, gyro: Array, accel: Array, earlier_shake: Array) -> tuple[Array, Array, float]:
-    signals = np.hstack((gyro, accel))
+def _summarise(stamps_ns: Array, signals: Array, earlier_shake: Array) -> tuple[Array, Array, float]:
     steps_s = (stamps_ns[2:] - stamps_ns[1:-1]) * 1e-9
     duration_s = steps_s.sum()
     mean = steps_s @ (signals[2:] + signals[1:-1]) / (2.0 * duration_s)

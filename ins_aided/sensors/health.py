@@ -1,9 +1,11 @@
 """Watches the sensors as they arrive, and names what is wrong with them."""
 
-from collections import deque
+from collections import Counter, deque
+from collections.abc import Sequence
 
 import numpy as np
 
+from ins_aided.sensors.clipping import Clipped
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.health_checks import judge
 from ins_aided.sensors.health_traces import READING_SPACING_NS, Finding, Trace, traces_of
@@ -17,6 +19,31 @@ _CLOCKS = {Fix: ("gnss", "GNSS"), GnssVelocity: ("gnss", "GNSS velocity"), Wheel
 # No driver takes this long, and none stamps the future; the filter learns smaller delays.
 _LATEST_S, _EARLIEST_S = 1.5, 1.0
 _ARRIVALS = 5  # a second or more apart
+
+
+class ClippingCount:
+    def __init__(self, settings: Settings) -> None:
+        self._ranges = settings.imu.gyro_range, settings.imu.accel_range
+        self._counts: Counter[int] = Counter()
+        self._sizes: dict[int, float] = {}
+
+    def add(self, clipped: Sequence[Clipped]) -> None:
+        for _, axis, size in clipped:
+            self._counts[axis] += 1
+            self._sizes[axis // 3] = max(size, self._sizes.get(axis // 3, 0.0))
+
+    def findings(self) -> dict[str, Finding]:
+        findings = {}
+        for sensor, size in sorted(self._sizes.items()):
+            name, unit, parameter = (("gyro", "rad/s", "gyro_range"), ("accelerometer", "m/s²", "accel_range"))[sensor]
+            counts = [self._counts[axis] for axis in range(3 * sensor, 3 * sensor + 3)]
+            axes = ", ".join(f"{count} on {axis}" for axis, count in zip("xyz", counts, strict=True) if count)
+            findings[f"{name} clipping"] = Finding(
+                f"the {name} is clipping at {size:.3g} {unit} (samples: {axes}), and the uncertainty grows for it; "
+                "choose a wider range in the driver, or damp the vibration",
+                {} if self._ranges[sensor] else {f"imu.{parameter}": float(f"{size:.3g}")},
+            )
+        return findings
 
 
 class HealthMonitor:
@@ -35,6 +62,7 @@ class HealthMonitor:
         self._arrived_ns: dict[type, int] = {}  # the stamps that have come since the last epoch
         self._leads: dict[type, deque[tuple[int, float]]] = {kind: deque(maxlen=_ARRIVALS) for kind in _CLOCKS}
         self._findings: dict[str, Finding | None] = {}
+        self._clipping = ClippingCount(settings)
         self._judged_ns: int | None = None
 
     def add(self, reading: Reading) -> None:
@@ -54,6 +82,8 @@ class HealthMonitor:
             self._judged_ns = None
         self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean))
         self._periods_s.append(epoch.sample_period_s)
+        if epoch.clipped:
+            self._clipping.add(epoch.clipped)
         while self._arrived_ns:
             kind, stamp_ns = self._arrived_ns.popitem()
             leads = self._leads[kind]
@@ -73,7 +103,9 @@ class HealthMonitor:
             imu = Trace(np.array(stamps_ns) / NS_PER_S, np.array(means))
             traces = traces_of(imu, float(np.median(self._periods_s)), self._readings)
             self._findings.update(judge(traces, self._settings, _WIDEST_OFFSET_S).findings)
-        return [str(finding) for finding in {**self._findings, **clocks}.values() if finding]
+        # Correlation is the more exact, since it leaves out how long the readings travel.
+        found = {subject: finding for subject, finding in self._findings.items() if finding}
+        return [str(finding) for finding in {**clocks, **found, **self._clipping.findings()}.values()]
 
     def _clocks_by_arrival(self) -> dict[str, Finding]:
         findings: dict[str, Finding] = {}

@@ -45,8 +45,12 @@ class Trace(NamedTuple):
     seconds: Array  # increasing
     values: Array  # a row for each
 
-    def later_by(self, offset_s: float) -> "Trace":
-        return Trace(self.seconds + offset_s, self.values)
+    def binned(self) -> "Trace":
+        """The mean over each step of the grid."""
+        starts = np.flatnonzero(np.diff(self.seconds // STEP_S, prepend=-np.inf))
+        counts = np.diff(starts, append=len(self.seconds))
+        seconds = np.add.reduceat(self.seconds, starts) / counts
+        return Trace(seconds, np.add.reduceat(self.values, starts) / counts[:, None])
 
     def grid(self) -> Array:
         return np.arange(np.ceil(self.seconds[0] / STEP_S), np.floor(self.seconds[-1] / STEP_S) + 1) * STEP_S
@@ -65,7 +69,7 @@ class Trace(NamedTuple):
 class Traces:
     imu: Trace  # mean rate and specific force over each step, on the body's axes
     sample_period_s: float
-    fixes: Trace  # east and north of the first, in metres, and the stated sigma or 0
+    fixes: Trace  # east and north of the first, in metres
     velocities: Trace  # east and north
     wheel: Trace
     fields: Trace  # the field's strength
@@ -73,21 +77,16 @@ class Traces:
 
 def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterable[Reading]]) -> Traces:
     """`imu` holds means over any short intervals."""
-    if len(imu.seconds):
-        starts = np.flatnonzero(np.diff(imu.seconds // STEP_S, prepend=-np.inf))
-        counts = np.diff(starts, append=len(imu.seconds))
-        seconds = np.add.reduceat(imu.seconds, starts) / counts
-        imu = Trace(seconds, np.add.reduceat(imu.values, starts) / counts[:, None])
     fixes, *others = (
         _trace(readings[kind], width)
-        for kind, width in ((Fix, 3), (GnssVelocity, 2), (WheelSpeed, 1), (MagneticField, 1))
+        for kind, width in ((Fix, 2), (GnssVelocity, 2), (WheelSpeed, 1), (MagneticField, 1))
     )
     if len(fixes.seconds):
-        latitude, longitude, sigma_m = fixes.values.T
+        latitude, longitude = fixes.values.T
         east = np.cumsum(np.diff(np.unwrap(longitude), prepend=longitude[0]) * np.cos(latitude))
         metres = np.c_[east, latitude - latitude[0]] * SEMI_MAJOR_AXIS_M
-        fixes = Trace(fixes.seconds, np.c_[metres, sigma_m])
-    return Traces(imu, sample_period_s, fixes, *others)
+        fixes = Trace(fixes.seconds, metres)
+    return Traces(imu.binned() if len(imu.seconds) else imu, sample_period_s, fixes, *others)
 
 
 def _trace(readings: Iterable[Reading], width: int) -> Trace:
@@ -101,8 +100,7 @@ def _trace(readings: Iterable[Reading], width: int) -> Trace:
 
 def _numbers(reading: Reading) -> Iterable[float]:
     if isinstance(reading, Fix):
-        sigma_m = float(reading.sigma_enu_m[0])
-        return (*reading.place[:2], sigma_m if 0.0 < sigma_m < 1e9 else 0.0) if reading.usable else (np.nan,) * 3
+        return reading.place[:2] if reading.usable else (np.nan, np.nan)
     if isinstance(reading, GnssVelocity):
         return reading.velocity_enu_m_s[:2]
     if isinstance(reading, WheelSpeed):

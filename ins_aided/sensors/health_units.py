@@ -24,8 +24,8 @@ def check_force(traces: Traces, settings: Settings, verdicts: Verdicts) -> tuple
     strengths = np.linalg.norm(traces.imu.values[:, 3:], axis=1)
     strength = float(np.median(strengths))
     verdicts.measured["gravity"] = f"reads {strength:.3g} m/s², {strength / STANDARD_GRAVITY_M_S2:.1%} of 1 g"
-    verdicts.findings["force"] = None
     if abs(strength / STANDARD_GRAVITY_M_S2 - 1.0) < _SCALE_TOLERANCE:
+        verdicts.findings["force"] = _scale_finding(traces, strengths, settings)
         return 1.0, 1.0
     reads = f"the accelerometers read {strength:.3g} m/s², not 9.8"
     steady = np.median(np.abs(strengths - strength)) < _STEADY * strength
@@ -52,6 +52,21 @@ def check_force(traces: Traces, settings: Settings, verdicts: Verdicts) -> tuple
         cause = "these do not look like accelerations; check the order of the columns, and imu.accel_unit"
     verdicts.findings["force"] = Finding(f"{reads}: {cause}")
     return None
+
+
+def _scale_finding(traces: Traces, strengths: Array, settings: Settings) -> Finding | None:
+    """A scale error that the filter can learn, but does not expect."""
+    # A turn adds to the force, for as long as it lasts.
+    straight = np.linalg.norm(traces.imu.values[:, :3], axis=1) < 0.15
+    if straight.sum() * STEP_S < 15.0:
+        return None
+    error = float(np.median(strengths[straight])) / STANDARD_GRAVITY_M_S2 - 1.0
+    if abs(error) < max(2.0 * settings.imu.accel_scale_sigma, 0.04):
+        return None
+    return Finding(
+        f"the accelerometers read {abs(error):.0%} {'low' if error < 0 else 'high'}, more than the filter expects",
+        {"imu.accel_scale_sigma": min(round(abs(error), 2), 0.2)},
+    )
 
 
 def upward(force: Array) -> Array | None:
