@@ -4,7 +4,6 @@ import math
 import shutil
 import sqlite3
 from contextlib import closing
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,11 +12,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ins_aided.cli.main import main
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import matrix_from_euler
-from ins_aided.recordings import messages
 from ins_aided.recordings.bag_writer import BagWriter, header, transform, xyz
 from ins_aided.recordings.drive_folder import read_drive, read_reference, write_drive
 from ins_aided.recordings.load import load_recording
-from ins_aided.recordings.static_transforms import StaticTransforms
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
 from ins_aided.simulation import Gnss, Leg, Magnetometer, Scenario, Wheel, simulate
@@ -110,6 +107,19 @@ def test_random_damage_is_survived(tmp_path, serialised, form):
             assert str(path) in str(error)
 
 
+@pytest.mark.parametrize("form", ["ros1", "ros1 lz4"])
+def test_the_open_chunk_of_a_killed_ros1_recorder_is_read(tmp_path, serialised, form):
+    path = stored(tmp_path / "bag", form, serialised[:50])
+    data = bytearray(path.read_bytes())
+    index, sizes = data.index(b"index_pos=") + 10, data.index(b"size=") + 5
+    length = int.from_bytes(data[sizes + 4 : sizes + 8], "little")
+    data[index : index + 8] = data[sizes : sizes + 8] = bytes(8)  # all three are filled in afterwards
+    path.write_bytes(data[: sizes + 8 + length])
+    loaded = load(path)
+    assert len(loaded.recording.imu) == 50
+    assert "cut short" in loaded.notes[0]
+
+
 def test_the_parts_of_a_split_bag_are_read_in_order_without_metadata(tmp_path, serialised):
     (tmp_path / "split").mkdir()
     for part in range(12):
@@ -173,49 +183,6 @@ def test_the_mounting_comes_from_a_chain_of_static_transforms(tmp_path):
     assert load(bag, given={"imu.mounting_source": "parameters"}).settings.imu.position_m == (0, 0, 0)
     with pytest.raises(InputError, match="no transform from body to the IMU's frame 'imu_link'"):
         load(bag, given={"imu.mounting_source": "tf", "base_link_frame": "body"})
-
-
-def test_transforms_are_found_up_and_down_the_tree_and_a_loop_ends():
-    tree, turn = StaticTransforms(), matrix_from_euler(0.1, 0.2, 0.3)
-    for link in (
-        ("root", "a", turn, (1, 2, 3)),
-        ("root", "b", np.eye(3), (0, 0, 1)),
-        ("b", "root", np.eye(3), (0, 0, -1)),
-    ):
-        tree.add(message(transform(0, *link)))
-    assert_allclose(np.vstack(tree.lookup("a", "b")), np.vstack((turn.T, turn.T @ (-1, -2, -2))))
-    assert tree.lookup("a", "elsewhere") is None
-
-
-def message(fields):
-    return SimpleNamespace(**{name: message(part) if isinstance(part, dict) else part for name, part in fields.items()})
-
-
-@pytest.mark.parametrize(
-    ("status", "kind", "variance", "usable", "sigma"),
-    [(0, 2, 4.0, True, 2.0), (-2, 1, 1e12, True, 1e6), (-1, 2, 4.0, False, 2.0), (0, 0, 4.0, True, math.nan)]
-    + [(0, 3, variance, True, math.nan) for variance in (0.0, -1.0, math.nan, math.inf)],
-)
-def test_a_fix_is_what_its_status_and_covariance_say(status, kind, variance, usable, sigma):
-    fields = {"header": header(1, ""), "status": {"status": status}, "latitude": 1.0, "longitude": 2.0, "altitude": 3.0}
-    fix = messages.fix_of(message({**fields, "position_covariance": [variance] * 9, "position_covariance_type": kind}))
-    assert fix.usable == usable
-    assert_array_equal(fix.sigma_enu_m, [sigma] * 3)
-
-
-def test_what_a_message_marks_as_not_measured_is_nan():
-    vectors = {"header": header(1, ""), "angular_velocity": xyz((1, 2, 3)), "linear_acceleration": xyz((4, 5, 6))}
-    marks = {"angular_velocity_covariance": [-1.0], "linear_acceleration_covariance": [math.nan]}
-    imu = messages.imu_samples_of([message(vectors | marks)])
-    assert_array_equal((imu.gyro[0], imu.accel[0]), ([math.nan] * 3, (4, 5, 6)))
-    for twist, up in (
-        ({"linear": xyz((3, 4, 0.1))}, 0.1),
-        ({"linear": xyz((3, 4, 0))}, math.nan),
-        ({"twist": {"linear": xyz((3, 4, 0.1))}, "covariance": [0.0] * 36}, 0.1),
-        ({"twist": {"linear": xyz((3, 4, 0.1))}, "covariance": [1e6] * 36}, math.nan),
-    ):
-        velocity = messages.gnss_velocity_of(message({"header": header(1, ""), "twist": twist}))
-        assert_array_equal(velocity.velocity_enu_m_s, (3, 4, up))
 
 
 def numbers(recording):

@@ -12,6 +12,7 @@ from ins_aided.recordings.load import load_recording
 from ins_aided.sensors import device as device_module
 from ins_aided.sensors.device import SerialDevice
 from ins_aided.sensors.device_clock import DeviceClock
+from ins_aided.sensors.protocols.stream import FrameStream
 from ins_aided.sensors.samples import NO_SAMPLES, Fix
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
@@ -42,7 +43,7 @@ def test_stamps_lose_the_jitter_and_follow_the_drift(drift):
     stamps_ns = mapped(device_ns, arrival_ns, clock)
     assert np.std(arrival_ns - true_ns) > 5 * MS
     assert np.abs(np.diff(stamps_ns) - 10 * MS).max() <= 1.2 * MS
-    assert np.abs(np.diff(stamps_ns - true_ns)[1500:]).std() < 0.02 * MS
+    assert np.diff(stamps_ns - true_ns)[1500:].std() < 0.02 * MS
     assert 0 < (stamps_ns - true_ns)[1500:].min() < (stamps_ns - true_ns)[1500:].max() < 5 * MS
     assert clock.drift == pytest.approx(drift, abs=1e-4)
 
@@ -83,12 +84,20 @@ class Cable:
         self.ends = ()
         self.path.unlink(missing_ok=True)
 
-    def play(self, device, stream, start_ns=HOST_NS, seconds=1.0):
-        """Sends it in pieces. The computer's clock is simulated, so that the test's own pace does not matter."""
-        samples, readings = NO_SAMPLES, []
+    def play(self, device, stream, start_ns=HOST_NS, paced_by=None):
+        """Sends it in pieces, each up to 3 ms after the last sample in it was taken, or evenly over a second.
+
+        The computer's clock is simulated, so that the test's own pace does not matter.
+        """
+        samples, readings, taken_ns, random = NO_SAMPLES, [], 0, np.random.default_rng(0)
         for place in range(0, len(stream), 97):
             os.write(self.ends[0], stream[place : place + 97])
-            now_ns = start_ns + round(place / len(stream) * seconds * 1e9)
+            now_ns = start_ns + round(place / len(stream) * 1e9)
+            if paced_by:
+                taken_ns = max(
+                    [taken_ns, *(event.device_ns or 0 for event in paced_by.feed(stream[place : place + 97]))]
+                )
+                now_ns = start_ns + taken_ns + int(random.integers(3 * MS))
             more, others = device.poll(lambda now_ns=now_ns: now_ns, 2.0)
             samples, readings = samples + more, readings + others
         more, others = device.poll(lambda: now_ns, 0.05)
@@ -109,21 +118,19 @@ def opened(cable, **given):
     return SerialDevice(changed(Settings(), given))
 
 
-@pytest.mark.parametrize(
-    ("name", "seconds"),
-    [("xsens_binary/capture_2.bin", 0.96), ("ublox/ublox-neo-m8u.log", 2.9), ("ublox/ublox-neo-m8l.log", 19.0)],
-)
-def test_a_real_capture_gives_live_what_it_gives_as_a_file(data, cable, name, seconds):
+@pytest.mark.parametrize("name", ["xsens_binary/capture_2.bin", "ublox/ublox-neo-m8u.log", "ublox/ublox-neo-m8l.log"])
+def test_a_real_capture_gives_live_what_it_gives_as_a_file(data, cable, name):
     path, device = data / "devices" / name, opened(cable)
-    samples, readings = cable.play(device, path.read_bytes(), seconds=seconds)
+    samples, readings = cable.play(device, path.read_bytes(), paced_by=FrameStream())
     recording = load_recording([path], Settings()).recording
     assert_array_equal((samples.gyro, samples.accel), (recording.imu.gyro, recording.imu.accel))
-    assert_allclose(np.diff(samples.stamps_ns), np.diff(recording.imu.stamps_ns), rtol=0.11)
+    assert_allclose(np.diff(samples.stamps_ns), np.diff(recording.imu.stamps_ns), rtol=0.1001)
+    assert np.median(np.abs(np.diff(samples.stamps_ns - recording.imu.stamps_ns))) < 0.05 * MS
     fixes = [reading for reading in readings if isinstance(reading, Fix)]
     assert [fix.place for fix in fixes] == [fix.place for fix in recording.fixes]
     for live, filed in zip(fixes, recording.fixes, strict=True):
         live_ns, filed_ns = live.stamp_ns - samples.stamps_ns[-1], filed.stamp_ns - recording.imu.stamps_ns[-1]
-        assert abs(live_ns - filed_ns) < 300 * MS
+        assert abs(live_ns - filed_ns) < 120 * MS  # the m8l sends its IMU every 90 ms
     assert device.is_si
     assert device.problem == ""
     device.close()

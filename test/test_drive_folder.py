@@ -49,6 +49,7 @@ DIALECTS = {
     "title": "Drive 7, t in seconds\n\n" + IMU,
     "commented header": "# " + IMU + "# end of log\n",
     "blank rows": IMU.replace("\n", "\n\n,,,,,,\n"),
+    "a rule below the header": f"{HEADER}\n-,-,-,-,-,-,-\n{ROWS}",
     "trailing delimiters": IMU.replace("\n", ",\n"),
     "column order": each_row(reversed),
     "letter case": HEADER.upper().replace("_", " ") + "\n" + ROWS,

@@ -64,7 +64,8 @@ def test_xsens_captures_agree_with_another_decoder(data, number):
         return np.array(re.findall(rf"^{name}\(.*\n  X:(.*)\n  Y:(.*)\n  Z:(.*)", text, re.M), float).reshape(-1, 3)
 
     def fields(*names):
-        return np.array([re.findall(rf"^  {name}:(.*)", text, re.M) for name in names], float).T
+        solutions = "".join(re.findall(r"^GNSSPVTData:\n((?:  .*\n)+)", text, re.M))
+        return np.array([re.findall(rf"^  {name}:(.*)", solutions, re.M) for name in names], float).T
 
     assert len(recording.imu) == (96 if number < 5 else 0)  # the fifth has only free acceleration
     assert_allclose((recording.imu.gyro, recording.imu.accel), (vectors("RateOfTurn"), vectors("Acceleration")), 1e-12)
@@ -82,17 +83,14 @@ def test_xsens_captures_agree_with_another_decoder(data, number):
 
 def test_xsens_increments_stand_in_for_rates(data):
     frames = Framer().feed((data / "devices" / "xsens_binary" / "capture_4.bin").read_bytes())
-    whole, increments = (
-        [event.motion for event in FrameStream().feed(b"".join(stream)) if isinstance(event, Sensed)]
-        for stream in zip(
-            *(
-                (xbus(kept), xbus({k: v for k, v in kept.items() if k not in (0x4023, 0x8023)}))
-                for kept in (packets_of(content) for _, content in frames)
-            ),
-            strict=True,
-        )
+    whole = [packets_of(content) for _, content in frames]
+    del whole[50]  # a lost frame must not stretch the next one's interval
+    increments = [{kind: value for kind, value in each.items() if kind not in (0x4023, 0x8023)} for each in whole]
+    expected, found = (
+        [event.motion for event in FrameStream().feed(b"".join(map(xbus, each))) if isinstance(event, Sensed)]
+        for each in (whole, increments)
     )
-    assert_allclose(increments, whole[1:], atol=2e-3)
+    assert_allclose(found, expected[1:], atol=2e-3)
 
 
 def packets_of(content):
@@ -120,17 +118,19 @@ def test_ublox_captures_agree_with_gpsd(data, name, message, count):
     reports, recording = [json.loads(line) for line in lines if line.startswith("{")], load(path).recording
     for quantity, found in (("acc", recording.imu.accel), ("gyro", np.degrees(recording.imu.gyro))):
         theirs = [each for each in reports if each.get("msg") == message and f"{quantity}_x" in each]
+        theirs = list({each["timeTag"]: each for each in theirs}.values())  # gpsd repeats its reports
         assert len(theirs) == count
         assert_allclose(found, [[each[f"{quantity}_{axis}"] for axis in "xyz"] for each in theirs], atol=6e-6)
-    solved = [each for each in reports if each["class"] == "TPV" and "altHAE" in each and "time" in each]
-    by_time = {
-        round(datetime.fromisoformat(each["time"].replace("Z", "+00:00")).timestamp(), 1): each for each in solved
-    }
-    for fix in recording.fixes[1:]:
-        report = by_time[round(fix.stamp_ns / 1e9, 1)]
-        assert_allclose(np.degrees(fix.place[:2]), (report["lat"], report["lon"]), rtol=0, atol=2e-6)
-        assert fix.place[2] == pytest.approx(report["altHAE"], abs=0.2)
-        assert recording.imu.stamps_ns[0] < fix.stamp_ns < recording.imu.stamps_ns[-1] + 2e8
+    solved = [
+        (datetime.fromisoformat(each["time"][:-1] + "+00:00").timestamp(), each["lat"], each["lon"], each["altHAE"])
+        for each in reports
+        if each["class"] == "TPV" and "altHAE" in each
+    ]
+    found = [(round(fix.stamp_ns / 1e9), *np.degrees(fix.place[:2]), fix.place[2]) for fix in recording.fixes]
+    reported = [np.abs(np.subtract(solved, fix)).max(axis=1).min() < 1e-9 for fix in found]
+    # gpsd leaves out the first fix, and at the m8l's 15:32:00 gives only the solution of another message.
+    assert (len(found), sum(reported)) == {"m8u": (3, 2), "m8l": (19, 17)}[name]
+    assert recording.imu.stamps_ns[0] < recording.fixes[0].stamp_ns < recording.imu.stamps_ns[0] + 5e8
 
 
 def test_raw_samples_are_timed_so_that_they_average_to_the_receivers_own(data):

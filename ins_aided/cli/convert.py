@@ -5,6 +5,7 @@ mounting goes into mounting.yaml or /tf_static.
 """
 
 import argparse
+from collections.abc import Sized
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -49,7 +50,7 @@ def execute(arguments: argparse.Namespace) -> None:
         if shift_ns := write_bag(out, recording, loaded.settings, with_mounting=bool(mounting)):
             print(f"ROS has no time before zero, so {shift_ns // 10**9} s are added to every stamp.")
         written = sorted(out.iterdir())
-    counts = {
+    counts: dict[str, Sized] = {
         "IMU samples": recording.imu,
         "magnetic fields": recording.magnetic_fields,
         "fixes": recording.fixes,

@@ -38,7 +38,7 @@ class Series:
     def __len__(self) -> int:
         return len(self.stamps_ns)
 
-    def where(self, keep: NDArray[np.bool_]) -> "Series":
+    def where(self, keep: NDArray[np.bool_] | np.bool_) -> "Series":
         return self if keep.all() else Series(self.stamps_ns[keep], self.values[keep])
 
     def filled(self) -> "Series":

@@ -51,7 +51,7 @@ def read_oxts(folder: Path, with_reference: bool) -> Contents:
     contents.add(VELOCITY, Series(stamps_ns, values[:, _VELOCITY_ENU]).where(each_second))
     contents.note("the fixes are the OXTS solution once a second, so they are not independent of the reference")
     if with_reference:
-        contents.reference = Reference(stamps_ns, places, values[:, _VELOCITY_ENU], values[:, _ATTITUDE])
+        contents.reference = Reference(stamps_ns.copy(), places, values[:, _VELOCITY_ENU], values[:, _ATTITUDE])
     return contents
 
 

@@ -81,13 +81,15 @@ def _with_mounting(settings: Settings, source: Contents, notes: list[str]) -> Se
 
 
 def _shifted(streams: dict[str, Series], settings: Settings) -> dict[str, Series]:
-    shifted, shared = {}, {}
+    """In place, to spare memory. The sensors of one file share their stamps, which must move only once."""
+    shifted, applied_ns = {}, {}
     for name, series in streams.items():
-        offset_ns = round(getattr(settings, _CLOCKS[name]).time_offset_s * NS_PER_S)
-        key = id(series.stamps_ns), offset_ns  # the sensors of one file keep sharing their stamps
-        if key not in shared:
-            shared[key] = series.stamps_ns + offset_ns if offset_ns else series.stamps_ns
-        shifted[name] = Series(shared[key], series.values)
+        stamps_ns, offset_ns = series.stamps_ns, round(getattr(settings, _CLOCKS[name]).time_offset_s * NS_PER_S)
+        if id(stamps_ns) not in applied_ns:
+            applied_ns[id(stamps_ns)] = offset_ns
+            stamps_ns += offset_ns
+        remaining_ns = offset_ns - applied_ns[id(stamps_ns)]
+        shifted[name] = Series(stamps_ns + remaining_ns if remaining_ns else stamps_ns, series.values)
     return shifted
 
 

@@ -12,7 +12,7 @@ from ins_aided.recordings.times import GPS_EPOCH_NS, calendar_ns, exact_ns, gps_
 from ins_aided.sensors.protocols.events import DAY_NS, UNKNOWN
 from ins_aided.sensors.samples import NS_PER_S
 
-HEADER = re.compile(r"^%[ \t]*(GPST|UTC|JST)[ \t,;]+(?:latitude|x-ecef|e-baseline)", re.MULTILINE | re.IGNORECASE)
+HEADER = re.compile(r"%\s{0,9}(GPST|UTC|JST)[\s,;]{1,40}(?:latitude|x-ecef|e-baseline)", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[\s,;]+")
 _USED = ("latitude(deg)", "longitude(deg)", "height(m)", "q", "sde(m)", "sdn(m)", "sdu(m)")
 _VELOCITY = ("ve(m/s)", "vn(m/s)", "vu(m/s)")
@@ -27,8 +27,8 @@ def read_rtklib(path: Path) -> Contents:
     unreadable = 0  # allowed of the last line only
     for number, line in enumerate(chain.from_iterable(line_blocks(path, contents.notes)), 1):
         cells = _SEPARATOR.split(line.strip("% \t,;").lower())
-        if found := HEADER.match(line):
-            system, names = found[1].upper(), cells[1:]
+        if found := HEADER.search(line):
+            system, names = found[1].upper(), _SEPARATOR.split(line[found.end(1) :].strip(" \t,;").lower())
             if not set(_USED) <= set(names):
                 raise InputError(
                     f"{path}, line {number}: the columns {', '.join(_USED)} are needed; make RTKLIB write latitude, "
@@ -38,8 +38,11 @@ def read_rtklib(path: Path) -> Contents:
             if unreadable:
                 raise InputError(f"{path}, line {unreadable}: does not fit the header; mend or delete the line")
             try:
-                stamp_ns, row = _stamp_ns(*cells[:2], system), dict(zip(names, map(float, cells[2:]), strict=True))
-            except (ValueError, TypeError, ArithmeticError):
+                stamp_ns, row = (
+                    _stamp_ns(cells[0], cells[1], system),
+                    dict(zip(names, map(float, cells[2:]), strict=True)),
+                )
+            except (ValueError, IndexError, ArithmeticError):
                 unreadable = number
                 continue
             latitude, longitude, height_m, quality, *sigmas_m = (row[name] for name in _USED)

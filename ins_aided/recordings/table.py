@@ -20,7 +20,8 @@ from ins_aided.sensors.protocols.xsens import FINE_PERIODS, FINE_TICK_NS
 from ins_aided.sensors.samples import NS_PER_S, Stamps
 from ins_aided.settings.sources import RecordingSettings
 
-_CLOCKS = ("nanosec", "sample_time_fine", "counter")
+_CLOCKS = (TIME, "date", "nanosec")
+_COUNTERS = ("sample_time_fine", "counter")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")  # a cell, although it begins like a comment
 _STATED_RATE = re.compile(r"(?:update|sample|sampling) rate\W{1,9}(\d+(?:[.,]\d+)?) ?hz", re.IGNORECASE)
 _ROWS_THAT_SHOW_A_CUT = 20
@@ -55,8 +56,8 @@ def read_table(path: Path, wanted: Collection[str], settings: RecordingSettings,
         head += lines
         if len(head) > HEADER_SEARCH_LINES:
             break
-    header = find_header(path, head[:HEADER_SEARCH_LINES], (TIME, *_CLOCKS, *wanted), settings.columns, notes)
-    unused = (TIME, *_CLOCKS[1:]) if TIME in header.places else (TIME,)
+    header = find_header(path, head[:HEADER_SEARCH_LINES], (*_CLOCKS, *_COUNTERS, *wanted), settings.columns, notes)
+    unused = (TIME, "date", *(_COUNTERS if TIME in header.places else ()))
     names = [name for name in NAMES if name in header.places and name not in unused]
     parser, growing = RowParser(header, names, settings.time_unit), GrowingSeries()
     for rows, numbers in _row_blocks(header, chain([head[len(header.lines) :]], blocks), notes):
@@ -81,7 +82,7 @@ def read_table(path: Path, wanted: Collection[str], settings: RecordingSettings,
 
 def _row_blocks(header: Header, blocks: Iterable[list[str]], notes: list[str]) -> Iterator[tuple[list[str], list[int]]]:
     """The rows and their line numbers. The last few are held back until it is known whether the file ends there."""
-    blank = ' \t\xa0"' + header.delimiter
+    blank = ' \t\xa0"-' + header.delimiter
     repeated = set(header.lines)  # logs that were joined end to end
     rows: list[str] = []
     numbers: list[int] = []

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -32,11 +33,12 @@ from ins_aided.sensors.protocols.columns import (
 )
 
 HEADER_SEARCH_LINES = 200
+_HEADER_SEARCH_CHARACTERS = 1 << 17
 _DELIMITERS = ";\t,| "  # the semicolon first, since a comma beside it is a decimal mark
 _MOST_COLUMNS = 1000
 _TOGETHER = (GYRO, ACCEL, MAG, PLACE[:2], SIGMA[:2], VELOCITY[:2], BARE_AXES, QUATERNION)
 _MEASURED = (*GYRO, *ACCEL, *MAG, *PLACE[:2], *VELOCITY[:2], *BARE_AXES, "speed", "wheel_speed")
-_NUMERIC = re.compile(r"\s*(?:[-+]?[.,]?\d[\d.,:/TZeE+ -]*|nan)\s*", re.IGNORECASE)
+_NUMERIC = re.compile(r"\s*(?:[-+]?[.,]?\d[\d.,:/TZe+\s-]*|nan\s*)", re.IGNORECASE)
 _SECOND = re.compile(r"sec(ond)?s?$")
 _COMMENT_MARKS = "#%/ \t"
 
@@ -65,6 +67,8 @@ def find_header(path: Path, lines: Sequence[str], wanted: Collection[str], layou
     """From the first lines of the file. `layouts`, the setting recording.columns, serves where they do not."""
     if not any(line.strip() for line in lines):
         raise UnrecognisedError(f"{path}: the file is empty; it needs a header and rows")
+    sizes = accumulate(map(len, lines), initial=0)
+    lines = [line for line, before in zip(lines, sizes, strict=False) if before <= _HEADER_SEARCH_CHARACTERS]
     try:
         return _written_header(path, lines, wanted, notes)
     except InputError as error:

@@ -55,8 +55,8 @@ class RowParser:
     def _where(self, number: int, name: str) -> str:
         return f"{self._header.path}, line {number}, column '{name}'"
 
-    def _time_cell(self, row: str) -> str:
-        place = self._header.places[TIME]
+    def _time_cell(self, row: str, name: str = TIME) -> str:
+        place = self._header.places[name]
         return "".join(split(row, self._header.delimiter)[place : place + 1])
 
     def _all_at_once(self, rows: list[str], names: list[str]) -> Array | None:
@@ -120,6 +120,8 @@ class RowParser:
         cell = self._time_cell(row).strip()
         if cell.lower() in _NO_VALUE:
             return NO_STAMP
+        if "date" in self._header.places and ":" in cell[:3]:
+            cell = f"{self._time_cell(row, 'date').strip()} {cell}"
         try:
             stamp_ns = calendar_ns(cell)
         except ValueError:

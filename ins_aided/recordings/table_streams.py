@@ -38,7 +38,7 @@ def read_sensor_table(path: Path, settings: RecordingSettings, with_reference: b
         contents.note("column 'speed' is not used; if it is the wheels', name it wheel_speed")
     if table.has("ref_qw"):
         unknown = np.full((len(table.series), 3), np.nan)
-        contents.reference = Reference(table.series.stamps_ns, unknown, unknown, _attitudes(table))
+        contents.reference = Reference(table.series.stamps_ns.copy(), unknown, unknown, _attitudes(table))
     if not len(table.series):
         contents.note("has a header but no rows")
     return contents

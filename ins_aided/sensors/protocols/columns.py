@@ -75,10 +75,11 @@ def _level(names: Sequence[str], stems: str, units: dict[str, float]) -> dict[st
 
 
 # Of several time columns, the one named first here is taken.
-_TIME_NAMES = ("t", "headerstamp", "stamp", "timestamp", "time", "unixtime", "utc", "utctime", "datetime", "gpstime")
-_TIME_NAMES += ("secondselapsed", "elapsed", "elapsedtime", "seconds", "sec", "secs", "headerstampsec")
+_TIME_NAMES = ["t", "headerstamp", "stamp", "timestamp", "time", "unixtime", "utc", "utctime", "datetime", "gpstime"]
+_TIME_NAMES += ["secondselapsed", "elapsed", "elapsedtime", "seconds", "sec", "secs", "headerstampsec"]
 _KNOWN = {
     TIME: ("|".join(_TIME_NAMES), TIME_UNITS),
+    "date": ("date", _NONE),
     "nanosec": ("(?:headerstamp)?(?:nanosec|nsec)s?", _NONE),
     "sample_time_fine": ("sampletimefine", _NONE),
     "counter": ("(?:packet)?counter", _NONE),

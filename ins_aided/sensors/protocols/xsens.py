@@ -2,6 +2,8 @@
 
 import math
 import struct
+from collections import deque
+from itertools import pairwise
 
 from ins_aided.sensors.protocols.columns import NOMINAL_FIELD_T, NORMALISED_FIELD_REMARK
 from ins_aided.sensors.protocols.events import Event, Pairing, Sensed, Unwrapper, Values
@@ -30,23 +32,25 @@ class XsensDecoder:
         self._counter = Unwrapper(2**16)
         self._pairing = Pairing()
         self._has_ordinary_rate = False
-        self._last_increment: tuple[int, int | None] | None = None
+        self._other_frames = 0
+        self._increments_ns: deque[int] = deque(maxlen=8)
 
     def decode(self, content: bytes) -> list[Event]:
         packets = _packets(content)
-        epoch = None
-        if _GNSS_PVT in packets and len(pvt := packets.pop(_GNSS_PVT)[1]) >= 84:
+        has_imu, epoch = not packets.keys().isdisjoint(_SENSED), None
+        self._other_frames += not has_imu
+        if _GNSS_PVT in packets and len(pvt := packets[_GNSS_PVT][1]) >= 84:
             epoch = epoch_of_pvt(struct.unpack_from(">" + PVT_FIELDS, pvt))
-            if not epoch.velocity_enu_m_s and not packets.keys() & _SENSED:
+            if not epoch.velocity_enu_m_s and not has_imu:
                 return [epoch]  # without a fix, the time in the receiver's own frames is arbitrary
-        count = self._counter(_whole(packets, _PACKET_COUNTER)) if _PACKET_COUNTER in packets else None
         device_ns = None
         if _SAMPLE_TIME_FINE in packets:
             device_ns = self._fine(_whole(packets, _SAMPLE_TIME_FINE)) * FINE_TICK_NS
-        elif count is not None and self._rate_hz >= 1.0:
+        elif _PACKET_COUNTER in packets and has_imu and self._rate_hz >= 1.0:
+            count = self._counter(_whole(packets, _PACKET_COUNTER)) - self._other_frames  # it counts those too
             device_ns = round(count * NS_PER_S / self._rate_hz)
         events: list[Event] = []
-        motion = self._motion(packets, device_ns, count)
+        motion = self._motion(packets, device_ns)
         field = tuple(axis * NOMINAL_FIELD_T for axis in _numbers(packets, _MAGNETIC_FIELD, 3))
         if field:
             self._remarks.add(NORMALISED_FIELD_REMARK)
@@ -57,14 +61,14 @@ class XsensDecoder:
             events += self._pairing.add(device_ns, dict(enumerate(rates)) | dict(enumerate(forces, 3)))
         if epoch is not None:
             # In a frame shared with the IMU, the time is the IMU sample's.
-            events.append(epoch if packets.keys() & _SENSED else epoch._replace(device_ns=device_ns))
+            events.append(epoch if has_imu else epoch._replace(device_ns=device_ns))
         return events
 
-    def _motion(self, packets: _Packets, device_ns: int | None, count: int | None) -> Values:
+    def _motion(self, packets: _Packets, device_ns: int | None) -> Values:
         rates, forces = _numbers(packets, _RATE_OF_TURN, 3), _numbers(packets, _ACCELERATION, 3)
         turn, push = _numbers(packets, _DELTA_Q, 4), _numbers(packets, _DELTA_V, 3)
         if not (rates and forces) and (rates or turn) and (forces or push) and device_ns is not None:
-            interval_s = self._interval_s(device_ns, count)
+            interval_s = self._interval_s(device_ns)
             if interval_s > 0.0:
                 rates = rates or tuple(angle / interval_s for angle in _rotation_vector(turn))
                 forces = forces or tuple(change / interval_s for change in push)
@@ -75,11 +79,11 @@ class XsensDecoder:
             self._remarks.add("free acceleration lacks gravity; make the device send Acceleration and RateOfTurn")
         return ()
 
-    def _interval_s(self, device_ns: int, count: int | None) -> float:
-        """What an increment covers: one sample's time, also when the frame before it was lost."""
-        (then_ns, count_then), self._last_increment = self._last_increment or (device_ns, count), (device_ns, count)
-        steps = 1 if count is None or count_then is None else max(count - count_then, 1)
-        return (device_ns - then_ns) / NS_PER_S / steps
+    def _interval_s(self, device_ns: int) -> float:
+        """What an increment covers: the shortest recent step, since a longer one means that a frame was lost."""
+        self._increments_ns.append(device_ns)
+        steps_ns = [later - earlier for earlier, later in pairwise(self._increments_ns) if later > earlier]
+        return min(steps_ns, default=0) / NS_PER_S
 
 
 def _packets(content: bytes) -> _Packets:
