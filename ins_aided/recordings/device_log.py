@@ -15,7 +15,7 @@ from ins_aided.sensors.protocols.events import Event, GnssEpoch, Sensed
 from ins_aided.sensors.protocols.framing import Framer
 from ins_aided.sensors.protocols.stream import FrameStream
 from ins_aided.settings import Settings
-from ins_aided.text_encoding import encoding_of
+from ins_aided.settings.text_encoding import encoding_of
 
 _IMU = "IMU"
 _PROMPT_PERCENTILE = 90  # near the least delay, but not moved by a few wild times

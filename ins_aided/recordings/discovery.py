@@ -16,7 +16,7 @@ from ins_aided.recordings.drive_folder import drive_files, names_in, read_drive_
 from ins_aided.recordings.table_streams import read_reference_table, read_sensor_table
 from ins_aided.recordings.text import byte_blocks
 from ins_aided.settings import Settings
-from ins_aided.text_encoding import encoding_of
+from ins_aided.settings.text_encoding import encoding_of
 
 _HEAD_BYTES = 1 << 15
 _MOST_LOOSE_FILES = 200

@@ -11,7 +11,7 @@ from typing import Any
 
 from ins_aided.errors import InputError
 from ins_aided.recordings.contents import UnrecognisedError
-from ins_aided.text_encoding import encoding_of
+from ins_aided.settings.text_encoding import encoding_of
 
 LONGEST_LINE = 1 << 16
 LARGEST_DOCUMENT = 1 << 20

@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ins_aided.errors import InputError
-from ins_aided.text_encoding import encoding_of
+from ins_aided.settings.text_encoding import encoding_of
 
 _LARGEST_FILE = 256 * 1024
 _MOST_VALUES = 100_000  # counted with every alias written out
