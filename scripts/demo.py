@@ -1,9 +1,11 @@
 """Simulates a drive through a town, plays it through the five nodes, and scores what they publish."""
 
 import argparse
+import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 # Compiling would take far longer than navigating so short a drive.
@@ -11,50 +13,95 @@ os.environ["INS_AIDED_NUMBA"] = "0"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from matplotlib.figure import Figure
 
+from ins_aided.evaluation import drawing, track_plots
 from ins_aided.evaluation.comparison import compare
 from ins_aided.evaluation.metrics import rms
-from ins_aided.evaluation.track import truth_of
+from ins_aided.evaluation.outages import outages_in
+from ins_aided.evaluation.report import study_files
+from ins_aided.evaluation.study import Plan, Study, study_of
 from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.settings import Settings
+from ins_aided.settings.files import changed
 from ins_aided.simulation import load_scenario
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 
-def command(*words: object) -> None:
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path(os.path.relpath(CHECKOUT / "out" / "demo")), metavar="DIR")
+    parser.add_argument("--offline", action="store_true", help="leave out the nodes")
+    parser.add_argument("--picture", type=Path, metavar="FILE", help="also draw the track and its error, as a PNG")
+    arguments = parser.parse_args()
+    out, drive = arguments.out, arguments.out / "drive"
+
+    # All that the filter is told is what a tape measure gives.
+    scenario = load_scenario("demo")
+    measured = {"imu.position_m": scenario.imu.position_m, "gnss.antenna_m": scenario.gnss.antenna_m}
+    _command("simulate", "demo", "--out", drive)
+    live = not arguments.offline and _has_ros()
+    if live:
+        options = [f"--set={name}={','.join(map(str, value))}" for name, value in measured.items()]
+        _command("replay", drive, "--out", out, *options)
+
+    print("Scoring the result…", flush=True)
+    loaded = load_recording([drive], changed(Settings(), measured), with_reference=True)
+    study = study_of("the demo drive", loaded, Plan())
+    if live:
+        study = _as_published(study, out)
+    write_together(out, study_files(study, 0.0, with_tum=False)[1])
+    if arguments.picture:
+        _draw(study, arguments.picture)
+
+    (outage,) = outages_in(study.comparison, study.gaps)
+    cut, everywhere = outage.comparison, study.comparison
+    aided_m = everywhere.horizontal_m[~np.isin(everywhere.seconds, cut.seconds)]
+    print(
+        f"Horizontal error against the truth: {rms(aided_m):.2f} m RMS with GNSS, and {cut.horizontal_m[-1]:.2f} m at "
+        f"the end of the outage ({outage.length_s:.0f} s and {np.ptp(cut.travelled_m):.0f} m without it)."
+    )
+    print("Open", out / "report.html")
+
+
+def _command(*words: object) -> None:
     print("$ ins-aided", *words, flush=True)
     if status := subprocess.run([sys.executable, "-m", "ins_aided", *map(str, words)], check=False).returncode:
         sys.exit(status)
 
 
-def has_ros() -> bool:
-    return subprocess.run([sys.executable, "-c", "import rclpy"], capture_output=True, check=False).returncode == 0
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, default=Path(os.path.relpath(CHECKOUT / "out" / "demo")), metavar="DIR")
-    out = parser.parse_args().out
-    scenario = load_scenario("demo")
-    measured = {"imu.position_m": scenario.imu.position_m, "gnss.antenna_m": scenario.gnss.antenna_m}
-    options = [word for name, value in measured.items() for word in ("--set", f"{name}={','.join(map(str, value))}")]
-    command("simulate", "demo", "--out", out / "drive")
-    if not (live := has_ros()):
+def _has_ros() -> bool:
+    # In a process of its own, because some builds of rclpy restart the interpreter that imports them.
+    found = subprocess.run([sys.executable, "-c", "import rclpy"], capture_output=True, check=False).returncode == 0
+    if not found:
         print("rclpy cannot be imported, so the offline engine navigates in place of the nodes.")
-    command("replay" if live else "run", out / "drive", "--out", out, *options)
+    return found
 
+
+def _as_published(offline: Study, out: Path) -> Study:
+    """The nodes' own track and summary. They publish no residuals, so those stay the offline engine's."""
     cells = np.genfromtxt(out / "trajectory.csv", delimiter=",", skip_header=1)
-    loaded = load_recording([out / "drive"], Settings(), with_reference=True)
-    truth = truth_of(loaded.reference, loaded.recording)
-    comparison = compare(Trajectory.from_cells(np.round(cells[:, 0] * 1e9), cells[:, 1:]), truth)
-    (outage,) = scenario.outages
-    cut = comparison.between(outage.start_s, outage.start_s + outage.duration_s)
-    aided_m = comparison.horizontal_m[~np.isin(comparison.rows, cut.rows)]
-    print(
-        f"Error against the truth: {rms(aided_m):.2f} m RMS with GNSS; {cut.horizontal_m[-1]:.2f} m after the outage."
-    )
+    trajectory = Trajectory.from_cells(np.round(cells[:, 0] * 1e9), cells[:, 1:])
+    summary = {**json.loads((out / "summary.json").read_text(encoding="utf-8")), "smoothed": False}
+    note = "The track and its errors are what the five nodes published. The plots of the aids and of self-calibration "
+    note += "come from the same engine, run offline."
+    comparison = compare(trajectory, offline.truth)
+    return replace(offline, trajectory=trajectory, summary=summary, comparison=comparison, notes=[note])
+
+
+def _draw(study: Study, path: Path) -> None:
+    figure = Figure(figsize=(10.0, 4.0), constrained_layout=True)
+    panels, timeline = figure.subplot_mosaic("te;tn", width_ratios=(5, 6)), track_plots.timeline_of(study)
+    track_plots.draw_track(panels["t"], study, timeline)
+    comparison = study.comparison
+    for axis, (panel, label) in enumerate(((panels["e"], "east error (m)"), (panels["n"], "north error (m)"))):
+        track_plots.draw_error(panel, comparison.seconds, comparison.error_m[:, axis], comparison.sigma_m[:, axis])
+        timeline.dress(panel, label, bottom=axis == 1)
+    drawing.add_legend(figure)
+    figure.savefig(path, format="png", dpi=90, metadata={"Software": None})
 
 
 if __name__ == "__main__":

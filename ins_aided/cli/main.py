@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from ins_aided.errors import InputError
 
-_COMMANDS = ("run", "check", "replay", "simulate", "allan", "calibrate-mag", "align", "convert")
+_COMMANDS = ("run", "evaluate", "check", "replay", "simulate", "allan", "calibrate-mag", "align", "convert")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 
 

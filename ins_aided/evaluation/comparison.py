@@ -28,7 +28,6 @@ _NO_HEADING_DEG = 90.0  # a sigma above this stands for any direction
 class Comparison:
     """Positions are on the truth's plane; errors, estimate less truth, on the level axes. NaN is not known."""
 
-    rows: Array  # of the truth
     seconds: Array
     travelled_m: Array
     position_m: Array
@@ -100,7 +99,6 @@ def compare(
     angles[spreads[:, 5] > _NO_HEADING_DEG, 2] = np.nan
     true_angles = truth.roll_pitch_yaw_rad[rows]
     return Comparison(
-        rows=rows,
         seconds=at_s,
         travelled_m=travelled_m,
         position_m=position_m,

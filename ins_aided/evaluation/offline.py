@@ -2,13 +2,16 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain, pairwise
 
 import numpy as np
 
 from ins_aided.fusion.dynamics import coasted
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.solution import solution_of
+from ins_aided.fusion.smoother import Smoother
+from ins_aided.fusion.solution import Solution, solution_of
 from ins_aided.navigator import Navigator
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
@@ -23,6 +26,7 @@ _SAMPLES_AT_A_TIME = 5000
 class Run:
     trajectory: Trajectory
     navigator: Navigator  # as it stood at the end
+    forward: Trajectory | None = None  # the filter's own, where `trajectory` is smoothed
 
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
@@ -46,23 +50,59 @@ def navigate(
     settings: Settings,
     rate_hz: float = 20.0,
     on_step: Callable[[Epoch, Estimate], None] | None = None,
+    *,
+    smooth: bool = False,
+    journaling: bool = False,
+    on_progress: Callable[[float], None] = lambda _: None,
 ) -> Run:
-    """A row comes from the first sample in each period of `rate_hz`, or from every sample if that is zero."""
-    navigator, trajectory = Navigator(settings), Trajectory()
-    imu_position_m = np.array(settings.imu.position_m)
-    period_ns = max(int(NS_PER_S // rate_hz), 1) if rate_hz else 1
-    between_epochs = period_ns % (NS_PER_S // settings.filter.rate_hz) != 0
-    before = None
-    for epoch, estimate in steps(navigator, recording):
-        if between_epochs and before and not epoch.begins_stream:
+    """A row comes from the first sample in each period of `rate_hz`, or from every sample if that is zero.
+
+    `on_step` sees the filter's own estimates, with their journals if `journaling`. `on_progress` gets the share done.
+    """
+    navigator, forward, rows = Navigator(settings), Trajectory(), _Rows(settings, rate_hz)
+    navigator.fusion.journaling = journaling or smooth
+    done, total = 0, max(len(recording.imu), 1) * (2 if smooth else 1)
+    with closing(Smoother()) as smoother:
+        before = None
+        for epoch, estimate in steps(navigator, recording):
+            for solution in rows.of(epoch, before, estimate):
+                forward.append(solution)
+            if estimate and on_step:
+                on_step(epoch, estimate)
+            if estimate and smooth:
+                smoother.add(epoch, estimate)
+            before, done = estimate, done + len(epoch.samples) - 2
+            on_progress(done / total)
+        if not smooth:
+            return Run(forward, navigator)
+
+        backward = Trajectory()
+        for step, earlier in pairwise(chain(smoother.backward(), [None])):
+            assert step is not None
+            epoch, estimate = step
+            before = earlier[1] if earlier and earlier[0].end_ns == epoch.start_ns else None
+            for solution in reversed(rows.of(epoch, before, estimate)):
+                backward.append(solution)
+            done += len(epoch.samples) - 2
+            on_progress(done / total)
+    return Run(backward.rows(np.arange(len(backward))[::-1]), navigator, forward)
+
+
+class _Rows:
+    def __init__(self, settings: Settings, rate_hz: float) -> None:
+        self._imu_position_m = np.array(settings.imu.position_m)
+        self._period_ns = max(int(NS_PER_S // rate_hz), 1) if rate_hz else 1
+        self._between_epochs = self._period_ns % (NS_PER_S // settings.filter.rate_hz) != 0
+
+    def of(self, epoch: Epoch, before: Estimate | None, estimate: Estimate | None) -> list[Solution]:
+        """Those that fall in an epoch, from the estimates at its two ends."""
+        period_ns, solutions = self._period_ns, []
+        if self._between_epochs and before and not epoch.begins_stream:
             reached = 1
             for row in (np.flatnonzero(np.diff(epoch.samples.stamps_ns[1:-1] // period_ns)) + 2).tolist():
                 before, reached = coasted(before, epoch.samples[reached - 1 : row + 1]), row
-                trajectory.append(solution_of(before, imu_position_m))
-        last_but_one_ns = int(epoch.samples.stamps_ns[-2]) if between_epochs else epoch.start_ns
+                solutions.append(solution_of(before, self._imu_position_m))
+        last_but_one_ns = int(epoch.samples.stamps_ns[-2]) if self._between_epochs else epoch.start_ns
         if estimate and epoch.end_ns // period_ns != last_but_one_ns // period_ns:
-            trajectory.append(solution_of(estimate, imu_position_m))
-        if estimate and on_step:
-            on_step(epoch, estimate)
-        before = estimate
-    return Run(trajectory, navigator)
+            solutions.append(solution_of(estimate, self._imu_position_m))
+        return solutions

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.geometry.earth import ECCENTRICITY_SQUARED, SEMI_MAJOR_AXIS_M, Geodetic, TangentPlane
 from ins_aided.kernels import Array
@@ -77,7 +78,7 @@ class Truth:
 
     stamps_ns: Stamps
     geodetic: Array
-    has_height: Array  # elsewhere the height is a stand-in
+    has_height: NDArray[np.bool_]  # elsewhere the height is a stand-in
     roll_pitch_yaw_rad: Array
     is_fixes: bool  # and so is the antenna's place, and independent only where it is withheld
 

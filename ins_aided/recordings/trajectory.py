@@ -62,7 +62,7 @@ class Trajectory:
 
     @property
     def seconds(self) -> Array:
-        return self.stamps_ns * 1e-9
+        return self.stamps_ns * np.float64(1e-9)
 
     def __getitem__(self, name: str) -> Array:
         return np.frombuffer(self._cells)[_INDEX[name] :: len(_INDEX)].copy()
