@@ -159,3 +159,16 @@ def test_the_noise_of_clipped_epochs_covers_the_angle_that_is_missed(values):
     cutter = EpochCutter(20, settings.imu)
     singly = [epoch for row in range(len(clean)) for epoch in cutter.cut(clean[row : row + 1])]
     np.testing.assert_array_equal([epoch.shake for epoch in singly], [epoch.shake for epoch in epochs])
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_senseless_stamps_never_give_a_repeated_one(seed):
+    rng = np.random.default_rng(seed)
+    steps_ns = rng.choice(
+        [0, 1, -1, 10**4, PERIOD_NS, -PERIOD_NS, 10**9, -(10**10), 10**13], COUNT, p=rng.dirichlet([0.4] * 9)
+    )
+    raw = restamped(numbered(), np.cumsum(steps_ns) * (rng.random(COUNT) > 0.3 * rng.random()))
+    whole, conditioner = conditioned(raw)
+    assert_same(whole, conditioned(raw, sizes=[1] * COUNT)[0])
+    assert np.diff(whole.stamps_ns).all()
+    assert len(whole) + sum(conditioner.dropped.values()) <= COUNT

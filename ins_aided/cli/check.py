@@ -100,7 +100,7 @@ def _print_mend(arguments: argparse.Namespace, mend: dict[str, Any], has_faults:
         )
         print("Or as a command:")
     else:
-        print("No setting needs to change. Next:" if has_faults else "Nothing is wrong. Next:")
+        print("No setting would mend this. To navigate all the same:" if has_faults else "Nothing is wrong. Next:")
     kept = [given for given in arguments.set if given.partition("=")[0].strip() not in mend]
     words = ["ins-aided", "run", *map(str, arguments.recording), "--out", "result"]
     for flag, values in (

@@ -57,6 +57,8 @@ def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts,
         MagneticField: list(filter(None, map(Conditioner(settings).magnetic_field, raw_fields))),
     }
     verdicts = judge(traces_of(imu, steps.period_s(), readings), settings, math.inf)
+    if "force" not in verdicts.findings:
+        verdicts.findings["length"] = Finding("too few usable IMU samples: it needs 3 s with increasing stamps")
     verdicts.findings.update(clipped.findings())
     verdicts.findings.update(steps.findings())
     for cause, count in unusable_readings(recording).items():

@@ -94,7 +94,7 @@ class Conditioner:
     def _many(self, raw: ImuSamples) -> ImuSamples:
         gyro_fits, accel_fits = np.abs(raw.gyro) < self._largest[0], np.abs(raw.accel) < self._largest[3]
         if not (gyro_fits.all() and accel_fits.all()):
-            keep = (gyro_fits & accel_fits).all(axis=1)
+            keep = np.asarray((gyro_fits & accel_fits).all(axis=1))
             self.dropped[_BAD_VALUES] += int((~keep).sum())
             raw = raw[keep]
         gyro, accel = self._turned(raw.gyro, self._gyro_scale), self._turned(raw.accel, self._accel_scale)

@@ -12,7 +12,8 @@ import numpy as np
 
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.clipping import Clipped, ClippingFinder
-from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
+from ins_aided.sensors.repeats import RepeatMender
+from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples, Stamps
 from ins_aided.settings.navigation import ImuSettings
 
 # Nothing useful is left of an inertial solution after a longer gap.
@@ -50,6 +51,7 @@ class EpochCutter:
         """`imu` gives the sensors' ranges, and the mounting that shows on which axes they clip."""
         self._period_ns = NS_PER_S // rate_hz
         self._clipping = ClippingFinder(imu or ImuSettings())
+        self._repeats = RepeatMender()
         self._start_over()
 
     def _start_over(self) -> None:
@@ -59,10 +61,11 @@ class EpochCutter:
 
     def cut(self, samples: ImuSamples) -> list[Epoch]:
         """The epochs that these samples complete."""
-        pending = self._pending + samples
+        pending = self._pending + self._repeats.mend(samples)
         stamps_ns = pending.stamps_ns.tolist()
         epochs: list[Epoch] = []
-        first, ends = 0, []
+        ends: list[int] = []
+        first = 0
         for row in range(max(len(self._pending), 1), len(stamps_ns)):
             before_ns, stamp_ns = stamps_ns[row - 1], stamps_ns[row]
             if not 0 < stamp_ns - before_ns <= LONGEST_GAP_NS:
@@ -103,7 +106,7 @@ class EpochCutter:
 
 
 @kernel
-def _summarise(stamps_ns: Array, signals: Array, earlier_shake: Array) -> tuple[Array, Array, float]:
+def _summarise(stamps_ns: Stamps, signals: Array, earlier_shake: Array) -> tuple[Array, Array, float]:
     steps_s = (stamps_ns[2:] - stamps_ns[1:-1]) * 1e-9
     duration_s = steps_s.sum()
     mean = steps_s @ (signals[2:] + signals[1:-1]) / (2.0 * duration_s)

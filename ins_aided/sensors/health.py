@@ -77,8 +77,11 @@ class HealthMonitor:
 
     def step(self, epoch: Epoch) -> None:
         if epoch.begins_stream and self._means:
-            for kept in (self._means, *self._readings.values(), *self._leads.values()):
+            self._means.clear()
+            for kept in self._readings.values():
                 kept.clear()
+            for leads in self._leads.values():
+                leads.clear()
             self._judged_ns = None
         self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean))
         self._periods_s.append(epoch.sample_period_s)

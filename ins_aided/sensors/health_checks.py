@@ -9,8 +9,8 @@ import numpy as np
 from ins_aided.geometry.rotations import about_z, euler_from_matrix, matrix_from_euler, matrix_from_rotation_vector
 from ins_aided.kernels import Array
 from ins_aided.sensors import health_motion as motion
-from ins_aided.sensors.health_clocks import LEARNT_DELAY_S, Pair, clock_offset
-from ins_aided.sensors.health_motion import Fit, Motion, coarse, detrended, fit
+from ins_aided.sensors.health_clocks import check_clocks
+from ins_aided.sensors.health_motion import Motion, coarse, detrended, fit
 from ins_aided.sensors.health_traces import STEP_S, Finding, Traces, Verdicts
 from ins_aided.sensors.health_units import check_field, check_force, gyro_finding, rates_too_large, upward
 from ins_aided.settings import Settings
@@ -20,7 +20,6 @@ _STEEPEST_RAD = math.radians(30.0)  # more than a ramp and a careless mounting t
 _MOST_ASKEW_RAD = math.radians(25.0)  # three sigma of the mounting that the filter learns
 _FASTEST_REVERSING_M_S = 5.0
 _LONGEST_REVERSING_M = 100.0
-_UNIX_S = 3e8  # a smaller stamp counts from power-on
 
 
 def judge(traces: Traces, settings: Settings, widest_offset_s: float) -> Verdicts:
@@ -37,7 +36,7 @@ def judge(traces: Traces, settings: Settings, widest_offset_s: float) -> Verdict
     up = upward(signals[:, 3:]) if factors else None
     gyro_factor = 1.0
     verdicts.findings["rates"] = None
-    if factors and rates_too_large(signals[:, :3], up):
+    if factors and rates_too_large(signals[:, :3], signals[:, 3:], up):
         gyro_factor = math.degrees(1.0)
         verdicts.findings["rates"] = gyro_finding(gyro_factor, "the rates are more than a vehicle can have", settings)
     elif factors:
@@ -49,11 +48,16 @@ def judge(traces: Traces, settings: Settings, widest_offset_s: float) -> Verdict
     on_grid = traces.imu._replace(values=signals).at(seconds)
     imu = motion.imu_motion(seconds, on_grid[:, :3] @ level_from_body.T, on_grid[:, 3:] @ level_from_body.T)
 
-    offsets_s = _check_clocks(imu, gnss, wheel, widest_offset_s, settings, verdicts)
+    offsets_s = check_clocks(imu, gnss, wheel, widest_offset_s, settings, verdicts)
     gnss = gnss.later_by(offsets_s["gnss"]) if gnss and "gnss" in offsets_s else gnss
     wheel = wheel.later_by(offsets_s["wheel"]) if wheel and "wheel" in offsets_s else wheel
     if gnss and up is not None and "nhc" in settings.aids:
         gyro_factor = _check_gyro_scale(imu, gnss.at(seconds), settings, verdicts) or gyro_factor
+    force_finding = verdicts.findings["force"]
+    if force_finding and force_finding.mend == {"imu.accel_unit": "g"} and 0.08 < gyro_factor < 0.125:
+        # At 10 Hz only the gyros tell increments from a force in g.
+        verdicts.findings["gyro"] = None
+        verdicts.findings["force"] = Finding("the samples are increments, not rates", {"imu.increments": True})
     imu = imu._replace(turn_rate=imu.turn_rate / gyro_factor)
     if wheel:
         motion.check_wheels(wheel, None if up is None else imu, (gnss, least_m_s) if gnss else None, settings, verdicts)
@@ -70,66 +74,6 @@ def _levelling(up: Array) -> Array:
     x, y, z = flip @ up
     level = math.hypot(x, y)
     return matrix_from_rotation_vector(np.array((y, -x, 0.0)) * (math.atan2(level, z) / max(level, 1e-12))) @ flip
-
-
-def _clock_offsets(imu: Motion, gnss: Motion | None, wheel: Motion | None, widest_s: float) -> dict[str, float]:
-    def offset(reference: Motion, other: Motion, *pairs: Pair) -> float | None:
-        return clock_offset(other.seconds[0] - reference.seconds[0], pairs, widest_s)
-
-    force = detrended(imu.acceleration)
-    gnss_s = wheel_s = between_s = None
-    if gnss:
-        forces = Pair(force, detrended(gnss.acceleration), 0.15)
-        gnss_s = offset(imu, gnss, forces, Pair(imu.turn_rate, gnss.turn_rate, 0.02))
-        if gnss_s is None:
-            gnss_s = offset(imu, gnss, Pair(coarse(imu.turn_rate), coarse(gnss.turn_rate), 0.02, 150.0))
-    if wheel:
-        along = detrended(wheel.acceleration)
-        wheel_s = offset(imu, wheel, Pair(force.real, along, 0.05), Pair(force.imag, along, 0.05))
-    if gnss and wheel:
-        speed = np.where(np.isfinite(gnss.acceleration), gnss.speed, np.nan)
-        between_s = offset(gnss, wheel, Pair(speed, np.abs(wheel.speed), 0.1))
-    if between_s is not None and wheel_s is not None:
-        gnss_s = wheel_s - between_s if gnss_s is None else gnss_s
-    elif between_s is not None and gnss_s is not None:
-        wheel_s = gnss_s + between_s
-    elif wheel and between_s is not None and abs(between_s) > LEARNT_DELAY_S:
-        # The IMU shares the clock of one of the two, and even a poor match tells which.
-        unmoved, moved = (_fit_to_wheels(imu, wheel.later_by(shift_s)) for shift_s in (0.0, between_s))
-        if unmoved and moved:
-            gnss_s, wheel_s = (-between_s, None) if unmoved.correlation > moved.correlation else (None, between_s)
-    return {group: value for group, value in (("gnss", gnss_s), ("wheel", wheel_s)) if value is not None}
-
-
-def _check_clocks(
-    imu: Motion, gnss: Motion | None, wheel: Motion | None, widest_s: float, settings: Settings, verdicts: Verdicts
-) -> dict[str, float]:
-    """What to add to each sensor's stamps to bring them onto the IMU's clock, where that is known."""
-    if not len(imu.seconds):
-        return {}
-    offsets_s = _clock_offsets(imu, gnss, wheel, widest_s)
-    for group, name, other in (("gnss", "GNSS", gnss), ("wheel", "wheel", wheel)):
-        if other is None:
-            continue
-        offset_s, evidence = offsets_s.get(group), "by the motion that both show"
-        if offset_s is not None:
-            verdicts.measured[f"{name} clock"] = f"{-offset_s:+.2f} s from the IMU's"
-        elif widest_s == math.inf and (other.seconds[0] > imu.seconds[-1] or other.seconds[-1] < imu.seconds[0]):
-            offset_s, evidence = imu.seconds[0] - other.seconds[0], "roughly, taking both to have started together"
-        else:
-            verdicts.measured[f"{name} clock"] = "the motion shows no clear offset from the IMU's"
-            continue
-        verdicts.findings[f"{group} clock"] = None
-        if abs(offset_s) > LEARNT_DELAY_S:
-            # A Unix time is worth keeping, so a lone IMU that counts from power-on moves instead.
-            moves_imu = not (gnss and wheel) and imu.seconds[0] < _UNIX_S < other.seconds[0]
-            mended, change_s = ("imu", -offset_s) if moves_imu else (group, offset_s)
-            verdicts.findings[f"{group} clock"] = Finding(
-                f"{name} stamps are {abs(offset_s):.1f} s {'behind' if offset_s > 0 else 'ahead of'} the IMU's, "
-                f"{evidence}: the sensors are on different clocks",
-                {f"{mended}.time_offset_s": round(float(getattr(settings, mended).time_offset_s + change_s), 2)},
-            )
-    return offsets_s
 
 
 def _check_gyro_scale(imu: Motion, gnss: Motion, settings: Settings, verdicts: Verdicts) -> float | None:
@@ -149,16 +93,11 @@ def _check_gyro_scale(imu: Motion, gnss: Motion, settings: Settings, verdicts: V
     return factor
 
 
-def _fit_to_wheels(imu: Motion, wheel: Motion) -> Fit | None:
-    _, speed, along, _ = wheel.at(imu.seconds)
-    return fit(detrended(imu.acceleration), detrended(along + 1j * speed * imu.turn_rate), 0.1)
-
-
 def _yaw(imu: Motion, gnss: Motion | None, wheel: Motion | None) -> float | None:
     """The angle from the direction of travel to the levelled x axis, by the accelerations."""
     force, fits = detrended(imu.acceleration), []
     if wheel:
-        fits.append(_fit_to_wheels(imu, wheel))
+        fits.append(motion.fit_to_wheels(imu, wheel))
     if gnss:
         _, speed, acceleration, _ = gnss.at(imu.seconds)
         # Fixes do not say which end leads. Only so much driving shows that it is the front.
@@ -196,7 +135,8 @@ def _check_mounting(
         cause = "the IMU is upside down, or its axes are NED (z down)"
     else:
         cause = f"the IMU is {'tilted' if nearest == '+z' else 'on its side'}: up is {verdicts.measured['up']}"
-    finding = Finding(cause, {"imu.mounting_rpy_deg": [round(math.degrees(a)) for a in euler_from_matrix(mounting)]})
+    angles_deg = [180 - (180 - round(math.degrees(angle))) % 360 for angle in euler_from_matrix(mounting)]
+    finding = Finding(cause, {"imu.mounting_rpy_deg": angles_deg})
     if yaw_rad is None:
         finding = replace(finding, cause=f"{cause}; which way it faces has not shown, so check the yaw")
     verdicts.findings["tilt" if tilted else "yaw"] = finding

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.kernels import Array
-from ins_aided.sensors.health_traces import STEP_S, Finding, Trace, Traces, Verdicts, slope, smoothed
+from ins_aided.sensors.health_traces import STEP_S, Finding, Signal, Trace, Traces, Verdicts, slope, smoothed
 from ins_aided.sensors.health_units import without
 from ins_aided.settings import Settings
 
@@ -24,12 +23,12 @@ _SPEED_UNITS = {"km/h": 3.6, "knots": 1.944, "mph": 2.237, "cm/s": 100.0, "mm/s"
 class Motion(NamedTuple):
     """What one sensor has seen, on the grid, equally smoothed. NaN where it cannot tell."""
 
-    seconds: Array
-    speed: Array
-    acceleration: Array  # along and across the track
-    turn_rate: Array
+    seconds: Signal
+    speed: Signal
+    acceleration: Signal  # along and across the track
+    turn_rate: Signal
 
-    def at(self, seconds: Array) -> "Motion":
+    def at(self, seconds: Signal) -> "Motion":
         rows = np.rint((seconds - self.seconds[0]) / STEP_S).astype(np.int64)
         inside, rows = (rows >= 0) & (rows < len(self.seconds)), rows.clip(0, len(self.seconds) - 1)
         return Motion(seconds, *(np.where(inside, signal[rows], np.nan) for signal in self[1:]))
@@ -38,20 +37,20 @@ class Motion(NamedTuple):
         return self._replace(seconds=self.seconds + offset_s)
 
 
-def _complex(pairs: Array) -> Array:
+def _complex(pairs: Signal) -> Signal:
     return pairs[:, 0] + 1j * pairs[:, 1]
 
 
-def _twice_smoothed(signal: Array) -> Array:
+def _twice_smoothed(signal: Signal) -> Signal:
     return smoothed(smoothed(signal, _SPAN_S), _SPAN_S)
 
 
-def imu_motion(seconds: Array, rate: Array, force: Array) -> Motion:
+def imu_motion(seconds: Signal, rate: Signal, force: Signal) -> Motion:
     """From signals on axes whose z is up."""
     return Motion(seconds, np.full(len(seconds), np.nan), _twice_smoothed(_complex(force)), _twice_smoothed(rate[:, 2]))
 
 
-def _ground_velocity(fixes: Trace, seconds: Array) -> tuple[Array, float]:
+def _ground_velocity(fixes: Trace, seconds: Signal) -> tuple[Signal, float]:
     """By the fixes alone, and the speed above which it is surely not their noise."""
     position = _complex(fixes.at(seconds))
     # Second differences over the span show the noise; the median leaves the manoeuvres out.
@@ -84,7 +83,7 @@ def wheel_motion(wheel: Trace) -> Motion | None:
     return Motion(seconds, speed, slope(speed, _SPAN_S) + 0j, np.full(len(seconds), np.nan))
 
 
-def _mean_of_known(signal: Array, length_s: float) -> Array:
+def _mean_of_known(signal: Signal, length_s: float) -> Signal:
     known = np.isfinite(signal)
     margin = round(length_s / STEP_S)
     sums, counts = (
@@ -93,11 +92,11 @@ def _mean_of_known(signal: Array, length_s: float) -> Array:
     return sums / np.maximum(counts, 1e-9)
 
 
-def detrended(signal: Array) -> Array:
+def detrended(signal: Signal) -> Signal:
     return signal - _mean_of_known(signal, _TREND_S)
 
 
-def coarse(signal: Array) -> Array:
+def coarse(signal: Signal) -> Signal:
     """For slow vehicles, whose fixes show a turn only over many seconds."""
     return np.where(np.isfinite(signal), _mean_of_known(_mean_of_known(signal, _COARSE_S), _COARSE_S), np.nan)
 
@@ -108,7 +107,7 @@ class Fit(NamedTuple):
     relative_sigma: float  # of the factor; also of its angle, in radians
 
 
-def fit(first: Array, second: Array, least: float) -> Fit | None:
+def fit(first: Signal, second: Signal, least: float) -> Fit | None:
     """The factor from the second signal to the first, if the second varies by more than `least` for a while."""
     known = np.isfinite(first) & np.isfinite(second)
     if known.sum() * STEP_S < 15.0:
@@ -123,6 +122,11 @@ def fit(first: Array, second: Array, least: float) -> Fit | None:
     return Fit(product / power, correlation, math.sqrt((1.0 - correlation**2) / (2.0 * independent)) / correlation)
 
 
+def fit_to_wheels(imu: Motion, wheel: Motion) -> Fit | None:
+    _, speed, along, _ = wheel.at(imu.seconds)
+    return fit(detrended(imu.acceleration), detrended(along + 1j * speed * imu.turn_rate), 0.1)
+
+
 def check_velocity_frame(traces: Traces, verdicts: Verdicts) -> None:
     if len(traces.fixes.seconds) < 5 or len(traces.velocities.seconds) < 5:
         return
@@ -134,7 +138,7 @@ def check_velocity_frame(traces: Traces, verdicts: Verdicts) -> None:
         return
     true, given = true[moving], given[moving]
 
-    def misfit(velocity: Array) -> float:
+    def misfit(velocity: Signal) -> float:
         return float(np.percentile(np.abs(velocity - true) / np.abs(true), 60))
 
     verdicts.measured["GNSS velocity"] = f"within {misfit(given):.0%} of the motion of the fixes"
@@ -192,12 +196,12 @@ def check_wheels(
         unit = next((unit for unit, factor in _SPEED_UNITS.items() if abs(ratio / factor - 1.0) < 0.06), "")
         guess = f"it is in {unit}" if unit else "the wheel radius or the unit is wrong"
         cause = f"wheel speed is {ratio:.2f} times that of the fixes: {guess}; give m/s"
-    elif mostly_backward(wheel):
+    elif _mostly_backward(wheel):
         cause = "wheel speed is negative most of the time: its sign is wrong; give forward as positive"
     verdicts.findings["wheel speed"] = Finding(f"{cause}, or do without", without("wheel", settings)) if cause else None
 
 
-def mostly_backward(wheel: Motion) -> bool:
+def _mostly_backward(wheel: Motion) -> bool:
     """For further than any vehicle is backed."""
     backward_m, forward_m = (np.nansum(np.maximum(sign * wheel.speed, 0.0)) * STEP_S for sign in (-1.0, 1.0))
     return bool(backward_m > 100.0 + 4.0 * forward_m)

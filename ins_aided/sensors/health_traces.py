@@ -5,11 +5,13 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
 
+Signal = NDArray[Any]  # real or complex, on the grid
 STEP_S = 0.2  # of the grid on which sensors are compared
 READING_SPACING_NS = 90_000_000  # readings closer than this tell the checks nothing more
 _LONGEST_BRIDGED_S = 2.5
@@ -109,14 +111,14 @@ def _numbers(reading: Reading) -> Iterable[float]:
     return (float(np.sqrt(reading.field_t @ reading.field_t)),)
 
 
-def smoothed(values: Array, length_s: float) -> Array:
+def smoothed(values: Signal, length_s: float) -> Signal:
     """The centred mean over that long, of values on the grid; NaN where one of them is, and at the ends."""
     half = round(length_s / STEP_S / 2)
     padded = np.concatenate((np.full(half, np.nan), values, np.full(half, np.nan)))
     return np.convolve(padded, np.ones(2 * half + 1) / (2 * half + 1), "valid") if len(values) else values
 
 
-def slope(values: Array, length_s: float) -> Array:
+def slope(values: Signal, length_s: float) -> Signal:
     """The centred change per second over that long, of values on the grid."""
     half = round(length_s / STEP_S / 2)
     change = np.full_like(values, np.nan)

@@ -76,8 +76,10 @@ def upward(force: Array) -> Array | None:
     return typical / strength if strength > 0.9 * np.median(np.linalg.norm(force, axis=1)) else None
 
 
-def rates_too_large(rate: Array, up: Array | None) -> bool:
+def rates_too_large(rate: Array, force: Array, up: Array | None) -> bool:
     """Whether the gyros show more than a vehicle can do, or a tumbling that gravity does not."""
+    if up is not None and np.percentile(force @ up - 0.9 * np.linalg.norm(force, axis=1), 10) < 0.0:
+        up = None  # often more than 25° from upright: in a hand, say
     turn = np.abs(smoothed(rate @ up if up is not None else np.linalg.norm(rate, axis=1), 1.0))
     limit_rad_s = _FASTEST_TURN_RAD_S * (1.0 if up is not None else 5.0)
     if (turn > limit_rad_s).sum() > max(1.0 / STEP_S, 0.005 * len(turn)):
