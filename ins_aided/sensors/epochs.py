@@ -85,14 +85,14 @@ class EpochCutter:
         signals = np.concatenate((samples.gyro, samples.accel), axis=1)
         all_clipped = self._clipping.find(samples, signals[: ends[-1] + 1], 2)
         epochs = []
-        start, taken = 1, 0
+        stamps_ns, start, taken = samples.stamps_ns.tolist(), 1, 0
         for end in ends:
             part = samples[start - 1 : end + 1]
-            start_ns, end_ns = int(part.stamps_ns[1]), int(part.stamps_ns[-1])
+            start_ns, end_ns = stamps_ns[start], stamps_ns[end]
             duration_s = (end_ns - start_ns) / NS_PER_S
             mean, self._shake, longest_s = _summarise(part.stamps_ns, signals[start - 1 : end + 1], self._shake)
             period_s, shake = duration_s / (end - start), self._shake
-            clipped = all_clipped[taken : bisect_left(all_clipped, (end_ns + 1,), taken)]
+            clipped = all_clipped[taken : bisect_left(all_clipped, (end_ns + 1,), taken)] if all_clipped else ()
             if clipped:
                 shake, taken = shake + self._clipping.shake(clipped, period_s, duration_s), taken + len(clipped)
             epochs.append(
