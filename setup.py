@@ -23,7 +23,7 @@ def files(pattern: str) -> list[str]:
 data_files = [
     ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
     (f"share/{NAME}", ["package.xml"]),
-    (f"share/{NAME}/config", files("config/*.yaml")),
+    (f"share/{NAME}/config", files("config/*.*")),
     (f"share/{NAME}/launch", files("launch/*.launch.py")),
 ]
 # colcon puts every entry point in lib/ins_aided (see setup.cfg), which is not on PATH, so the command needs a

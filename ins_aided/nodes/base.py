@@ -55,12 +55,15 @@ class InsNode(Node):
     def report(self) -> Report:
         """Called once a second."""
 
-    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False) -> Any:
+    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
         def heard(message: Any) -> None:
-            self._heard_s[topic] = time.monotonic()
+            self.note_heard(topic)
             callback(message)
 
-        return self.create_subscription(kind, topic, heard, qos, raw=raw)
+        return self.create_subscription(kind, topic, heard, qos)
+
+    def note_heard(self, topic: str) -> None:
+        self._heard_s[topic] = time.monotonic()
 
     def silence_on(self, topic: str) -> list[str]:
         """A warning if nothing has come on a topic for a while, else none."""

@@ -36,7 +36,7 @@ class CoarseAlignment(InsNode):
 
     def report(self) -> Report:
         aligner = self._aligner
-        report = Report("", self.silence_on("ins/imu"), {"imu_samples": self._imu.count, "method": aligner.method})
+        report = Report("", self._imu.warnings(), {**self._imu.facts(), "method": aligner.method})
         if self._last is None:
             report.warnings = report.warnings or [aligner.remark or "gathering the first two seconds"]
         else:

@@ -27,6 +27,7 @@ from ins_aided.nodes.visuals import Visuals
 from ins_aided.recordings.messages import fix_of, gnss_velocity_of, magnetic_field_of, wheel_speed_of
 from ins_aided.recordings.outputs import write_together
 from ins_aided.sensors.epochs import EpochCutter
+from ins_aided.sensors.health import HealthMonitor
 from ins_aided.sensors.samples import ImuSamples, PoseHint, Reading
 from ins_aided.settings.files import parameter_file_text
 
@@ -52,7 +53,7 @@ class EkfFusion(InsNode):
         self.listen(
             TwistWithCovarianceStamped, "ins/zupt", lambda m: self._fusion.add(messages.standstill_of(m)), RELIABLE
         )
-        self.listen(MagneticField, "ins/mag", lambda m: self._fusion.add(magnetic_field_of(m)), RELIABLE)
+        self.listen(MagneticField, "ins/mag", lambda m: self._add(magnetic_field_of(m), 0.0), RELIABLE)
         self.listen(NavSatFix, "gps/fix", self._on_fix, FROM_DRIVERS)
         self.listen(Odometry, "wheel/odometry", self._on_wheel, FROM_DRIVERS)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint, FROM_DRIVERS)
@@ -60,18 +61,30 @@ class EkfFusion(InsNode):
 
     def reset(self) -> None:
         self._cutter, self._fusion = EpochCutter(self.settings.filter.rate_hz), Fusion(self.settings)
+        self._health = HealthMonitor(self.settings)
         self._visuals.clear()
 
     def report(self) -> Report:
-        warnings = self.silence_on("ins/imu") + self._subscribe_to_velocity()
+        warnings = self._imu.warnings() + self._subscribe_to_velocity()
         estimate = self._fusion.estimate
         if estimate is None:
             warnings = warnings or [f"waiting for {self.resolve_topic_name('ins/alignment')}"]
         elif "gnss" in self.settings.aids:
             warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix")]
-        warnings += fusion_warnings(self._fusion) + self._map_to_odom.warnings()
+        warnings += self._health.warnings() + fusion_warnings(self._fusion) + self._map_to_odom.warnings()
+        warnings += self._missing_antenna()
         warnings += [self._hint_problem] if self._hint_problem else []
-        return Report("navigating", warnings, {"imu_samples": self._imu.count, **fusion_facts(self._fusion)})
+        return Report("navigating", warnings, self._imu.facts() | fusion_facts(self._fusion))
+
+    def _missing_antenna(self) -> list[str]:
+        settings, frame = self.settings, self._fix_frame
+        expected = settings.imu.mounting_source != "parameters" and frame not in ("", settings.base_link_frame)
+        if not expected or any(settings.gnss.antenna_m) or self._position_of(frame):
+            return []
+        return [
+            f"the transform from {settings.base_link_frame} to {frame} on /tf_static is missing, so the antenna is "
+            f"taken to be at {settings.base_link_frame}; publish it, or set gnss.antenna_m"
+        ]
 
     def _subscribe_to_velocity(self) -> list[str]:
         """Drivers use either of two types, and a topic can be heard as only one."""
@@ -86,10 +99,13 @@ class EkfFusion(InsNode):
         return []
 
     def _add(self, reading: Reading, offset_s: float) -> None:
-        self._fusion.add(replace(reading, stamp_ns=self.shifted_ns(reading.stamp_ns, offset_s)))
+        if offset_s:
+            reading = replace(reading, stamp_ns=self.shifted_ns(reading.stamp_ns, offset_s))
+        self._health.add(reading)
+        self._fusion.add(reading)
 
     def _on_fix(self, message: Any) -> None:
-        fix, estimate, self._fix_frame = fix_of(message), self._fusion.estimate, message.header.frame_id
+        fix, estimate, self._fix_frame = fix_of(message), self._fusion.estimate, message.header.frame_id.lstrip("/")
         self._add(fix, self.settings.gnss.time_offset_s)
         if estimate and estimate.place_known and fix.usable and math.isfinite(fix.place.height_m):
             self._visuals.add_fix(self._outputs.map_from_plane @ estimate.plane.position_of(fix.place))
@@ -127,6 +143,8 @@ class EkfFusion(InsNode):
             if epoch.begins_stream and self._fusion.estimate:
                 self._visuals.clear()
                 self._map_to_odom.clear()
+                self._fusion.too_late.clear()  # they came between the jump in time and its confirmation
+            self._health.step(epoch)
             if estimate := self._fusion.step(epoch):
                 solution = solution_of(estimate, np.array(self.settings.imu.position_m))
                 pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
@@ -148,7 +166,7 @@ class EkfFusion(InsNode):
 
     def _position_of(self, frame: str) -> tuple[float, ...]:
         base = self.settings.base_link_frame
-        if self.settings.imu.mounting_source == "parameters" or frame.lstrip("/") in ("", base):
+        if self.settings.imu.mounting_source == "parameters" or frame in ("", base):
             return ()
         found = self._tree.lookup(base, frame)
         return tuple(found[1].tolist()) if found else ()

@@ -1,5 +1,6 @@
 """imu_bridge: from any driver or a serial device to ins/imu and ins/mag."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -8,15 +9,18 @@ from rclpy.clock import Clock, ClockType
 from sensor_msgs.msg import Imu, MagneticField
 from std_msgs.msg import Empty
 
-from ins_aided.nodes import messages, transforms
+from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, RELIABLE, InsNode, Report
-from ins_aided.recordings.messages import imu_samples_of, magnetic_field_of
+from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.recordings.messages import magnetic_field_of
 from ins_aided.sensors import samples
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.device import SerialDevice
 from ins_aided.strapdown.odom_track import Pose
 
 _POLL_PERIOD_S = 0.002
+# /tf_static can take this long to reach a new node. Samples on the wrong axes would ruin the estimate.
+_TRANSFORM_PATIENCE_S = 2.0
 
 
 class ImuBridge(InsNode):
@@ -28,7 +32,8 @@ class ImuBridge(InsNode):
         self._reset_out = self.create_publisher(Empty, "ins/reset", OUTPUT)
         self._send_static = transforms.broadcaster(self, static=True)
         self._device_out: dict[str, Any] = {}
-        self._message = messages.imu_without_orientation()
+        self._held: list[samples.ImuSamples] = []
+        self._frame_since_s = 0.0
         self._sensor_frame, self._frame = "", settings.base_link_frame
         self._mounting: Pose | None = None  # from /tf_static
         self._tree = transforms.static_tree(self, self._look_up_mounting)
@@ -39,7 +44,7 @@ class ImuBridge(InsNode):
         if self._device:
             self.create_timer(_POLL_PERIOD_S, self._poll_device, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
-            self.listen(Imu, "imu/data_raw", self._on_imu, FROM_DRIVERS)
+            self._imu = ImuStream(self, 0, self._on_imu, from_driver=True)
             self.listen(MagneticField, "imu/mag", lambda m: self._pass_field(magnetic_field_of(m)), FROM_DRIVERS)
 
     def reset(self) -> None:
@@ -52,6 +57,8 @@ class ImuBridge(InsNode):
 
     def report(self) -> Report:
         conditioner, settings = self._conditioner, self.settings
+        if not self._waits_for_transform():
+            self._release()
         facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped)}
         report = Report(
             "passing samples on", facts={**facts, "mounting_from": "tf" if self._mounting else "parameters"}
@@ -60,7 +67,8 @@ class ImuBridge(InsNode):
             report.facts["device"] = self._device.facts()
             report.warnings += [self._device.problem] if self._device.problem else []
         else:
-            report.warnings += self.silence_on("imu/data_raw")
+            report.facts = self._imu.facts() | report.facts
+            report.warnings += self._imu.warnings()
         if self._lacks_transform():
             missing = f"the transform from {settings.base_link_frame} to {self._sensor_frame} on /tf_static"
             if settings.imu.mounting_source == "tf":
@@ -73,11 +81,20 @@ class ImuBridge(InsNode):
         report.warnings += conditioner.warnings()
         return report
 
-    def _on_imu(self, message: Any) -> None:
-        if (frame := message.header.frame_id.lstrip("/")) != self._sensor_frame:
-            self._sensor_frame = frame
+    def _on_imu(self, raw: samples.ImuSamples) -> None:
+        if self._imu.frame != self._sensor_frame:
+            self._sensor_frame, self._frame_since_s = self._imu.frame, time.monotonic()
             self._look_up_mounting()
-        self._pass_samples(imu_samples_of([message]))
+        if not self._waits_for_transform():
+            self._held.append(raw)
+            self._release()
+        elif self.settings.imu.mounting_source == "auto":
+            self._held.append(raw)
+
+    def _release(self) -> None:
+        for raw in self._held:
+            self._pass_samples(raw)
+        self._held.clear()
 
     def _poll_device(self) -> None:
         assert self._device
@@ -94,17 +111,27 @@ class ImuBridge(InsNode):
             self._pass_samples(raw)
 
     def _pass_samples(self, raw: samples.ImuSamples) -> None:
-        if self.settings.imu.mounting_source == "tf" and self._lacks_transform():
-            return
-        clean = self._conditioner.imu(raw)
-        for stamp_ns, gyro, accel in zip(clean.stamps_ns.tolist(), clean.gyro, clean.accel, strict=True):
-            messages.stamped(self._message, self.shifted_ns(stamp_ns, self.settings.imu.time_offset_s), self._frame)
-            self._imu_out.publish(messages.fill_imu(self._message, gyro, accel))
+        clean, frame = self._conditioner.imu(raw), self._frame.encode()
+        rows = zip(clean.stamps_ns.tolist(), clean.gyro.tolist(), clean.accel.tolist(), strict=True)
+        for raw_ns, gyro, accel in rows:
+            if (stamp_ns := self._on_common_clock(raw_ns)) is not None:
+                self._imu_out.publish(wire.pack_imu(stamp_ns, frame, gyro + accel))
 
     def _pass_field(self, raw: samples.MagneticField) -> None:
-        if field := self._conditioner.magnetic_field(raw):
-            field = replace(field, stamp_ns=self.shifted_ns(field.stamp_ns, self.settings.imu.time_offset_s))
-            self._field_out.publish(messages.field_message(field, self._frame))
+        field = None if self._waits_for_transform() else self._conditioner.magnetic_field(raw)
+        if field and (stamp_ns := self._on_common_clock(field.stamp_ns)) is not None:
+            self._field_out.publish(messages.field_message(replace(field, stamp_ns=stamp_ns), self._frame))
+
+    def _on_common_clock(self, raw_ns: int) -> int | None:
+        stamp_ns = self.shifted_ns(raw_ns, self.settings.imu.time_offset_s)
+        if 0 <= stamp_ns <= wire.LAST_STAMP_NS:
+            return stamp_ns
+        self._conditioner.dropped["stamps outside ROS time; check imu.time_offset_s"] += 1
+        return None
+
+    def _waits_for_transform(self) -> bool:
+        insists = self.settings.imu.mounting_source == "tf"
+        return self._lacks_transform() and (insists or time.monotonic() - self._frame_since_s < _TRANSFORM_PATIENCE_S)
 
     def _lacks_transform(self) -> bool:
         wanted = self.settings.imu.mounting_source != "parameters"
@@ -125,3 +152,4 @@ class ImuBridge(InsNode):
         self._send_static(messages.transform_message(0, base, self._frame, Pose(position_m, np.eye(3))))
         if turned and self._conditioner.passed:
             self._reset_out.publish(Empty())
+        self._release()

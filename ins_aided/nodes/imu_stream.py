@@ -1,51 +1,89 @@
-"""Receives ins/imu in batches that end where an epoch does."""
+"""Receives an IMU topic, and gives up its oldest samples when the node cannot keep up."""
 
-import struct
+import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import Imu
 
-from ins_aided.nodes.base import RELIABLE, InsNode
+from ins_aided.nodes.base import InsNode
+from ins_aided.nodes.wire import unpack_imu
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples
 
-# sensor_msgs/Imu in CDR, read in place: building the message costs more than all the maths done with it.
-_HEAD = {1: struct.Struct("<iII"), 0: struct.Struct(">iII")}
-_BODY = {1: struct.Struct("<104x3d72x3d"), 0: struct.Struct(">104x3d72x3d")}
-_ENCAPSULATION = 4
-
-
-def unpack_imu(data: bytes) -> tuple[int, bytes, tuple[float, ...]]:
-    """The stamp, the frame, and the rate and specific force of a serialised message."""
-    order, head = data[1] & 1, _HEAD[data[1] & 1]
-    seconds, nanoseconds, length = head.unpack_from(data, _ENCAPSULATION)
-    start = _ENCAPSULATION + head.size
-    body = _ENCAPSULATION + (head.size + length + 7) // 8 * 8
-    return seconds * NS_PER_S + nanoseconds, data[start : start + length - 1], _BODY[order].unpack_from(data, body)
+# A shorter stall is caught up with. After a longer one, a gap that the filter bridges is better than a stale pose.
+_LONGEST_WAIT_NS = 3 * NS_PER_S
+_CHECK_PERIOD_S = 0.2
+# More than the longest wait at 2 kHz, since DDS would overflow without a word.
+_DEPTH = 10_000
 
 
 class ImuStream:
-    def __init__(self, node: InsNode, rate_hz: int, on_samples: Callable[[ImuSamples], None]) -> None:
-        self.count = 0
+    """Hands the samples on in batches that end where a period of `rate_hz` does; for a rate of 0, one by one."""
+
+    def __init__(
+        self, node: InsNode, rate_hz: int, on_samples: Callable[[ImuSamples], None], from_driver: bool = False
+    ) -> None:
+        self._node, self._on_samples = node, on_samples
+        self._topic = "imu/data_raw" if from_driver else "ins/imu"
+        self._received = self._shed = 0
+        self._check_s = 0.0
         self._frame = b""
-        self._period_ns = NS_PER_S // rate_hz
+        self._period_ns = NS_PER_S // rate_hz if rate_hz else 0
         self._period = 0
-        self._on_samples = on_samples
         self._stamps_ns: list[int] = []
         self._rows: list[tuple[float, ...]] = []
-        node.listen(Imu, "ins/imu", self._receive, RELIABLE, raw=True)
+        reliability = ReliabilityPolicy.BEST_EFFORT if from_driver else ReliabilityPolicy.RELIABLE
+        qos = QoSProfile(depth=_DEPTH, reliability=reliability)
+        self._subscription = node.create_subscription(Imu, self._topic, self._on_message, qos, raw=True)
 
     @property
     def frame(self) -> str:
-        return self._frame.decode(errors="replace")
+        return self._frame.decode(errors="replace").lstrip("/")
+
+    def facts(self) -> dict[str, Any]:
+        return {"imu_samples": self._received, "imu_samples_shed": self._shed}
+
+    def warnings(self) -> list[str]:
+        name, warnings = self._subscription.topic_name, self._node.silence_on(self._topic)
+        if self._shed:
+            warnings.append(
+                f"overloaded: dropped the oldest {self._shed} samples of {name}; "
+                "lower the IMU's rate or odom.rate_hz, or free a core"
+            )
+        return warnings
+
+    def _on_message(self, data: bytes) -> None:
+        now_s = time.monotonic()
+        if now_s >= self._check_s:
+            self._check_s = now_s + _CHECK_PERIOD_S
+            self._node.note_heard(self._topic)
+            # The events executor cannot tell a callback when its message came, so the next in the queue is asked.
+            if following := self._take():
+                came_ns = following[1]["received_timestamp"]
+                if came_ns and time.time_ns() - came_ns > _LONGEST_WAIT_NS:
+                    while following:
+                        data, following = following[0], self._take()
+                        self._shed += 1
+                else:
+                    self._receive(data)
+                    data = following[0]
+        self._receive(data)
+
+    def _take(self) -> Any:
+        with self._subscription.handle:
+            return self._subscription.handle.take_message(Imu, True)
 
     def _receive(self, data: bytes) -> None:
         stamp_ns, self._frame, row = unpack_imu(data)
-        self.count += 1
+        self._received += 1
         self._stamps_ns.append(stamp_ns)
         self._rows.append(row)
-        if stamp_ns // self._period_ns != self._period:
+        if self._period_ns:
+            if stamp_ns // self._period_ns == self._period:
+                return
             self._period = stamp_ns // self._period_ns
-            stamps_ns, rows = np.array(self._stamps_ns, np.int64), np.array(self._rows)
-            self._stamps_ns, self._rows = [], []
-            self._on_samples(ImuSamples(stamps_ns, rows[:, :3].copy(), rows[:, 3:].copy()))
+        stamps_ns, rows = np.array(self._stamps_ns, np.int64), np.array(self._rows)
+        self._stamps_ns, self._rows = [], []
+        self._on_samples(ImuSamples(stamps_ns, rows[:, :3].copy(), rows[:, 3:].copy()))

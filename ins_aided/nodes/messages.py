@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import TransformStamped, TwistStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import Imu, MagneticField, NavSatFix, NavSatStatus
+from sensor_msgs.msg import MagneticField, NavSatFix, NavSatStatus
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.geometry.earth import Geodetic
@@ -72,12 +72,6 @@ def fill_odometry(message: Any, pose: Pose, twist: tuple[Array, Array], covarian
 def fill_imu(message: Any, gyro: Array, accel: Array) -> Any:
     put_vector(message.angular_velocity, gyro)
     put_vector(message.linear_acceleration, accel)
-    return message
-
-
-def imu_without_orientation() -> Any:
-    message = Imu()
-    message.orientation_covariance[0] = -1.0
     return message
 
 

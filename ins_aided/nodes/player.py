@@ -1,13 +1,16 @@
 """Plays a recording to the five nodes over DDS, and rebuilds the trajectory from their topics.
 
-It sends one epoch at a time and waits for the answers, so it goes as fast as the nodes can and never overruns them.
+It sends one epoch at a time and waits for the verdicts that the next depends on, so it goes as fast as the nodes can
+and never overruns them.
 """
 
 import json
 import time
 from bisect import bisect_right
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,6 +18,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import Imu, MagneticField, NavSatFix
 from std_msgs.msg import Bool
 
@@ -22,7 +26,7 @@ from ins_aided.errors import InputError
 from ins_aided.fusion.solution import Solution
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, skew
-from ins_aided.nodes import messages
+from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, RELIABLE
 from ins_aided.nodes.executor import make_executor
 from ins_aided.recordings.messages import fix_of, stamp_ns_of
@@ -43,7 +47,12 @@ _INPUTS = {
     "wheel/odometry": (Odometry, 2),
 }
 _PATIENCE_S = 60.0
-_ALIGNMENT_PATIENCE_S = 0.5
+_ALIGNMENT_PATIENCE_S = 1.0  # there may be none, while the aligner lacks what it needs
+# For the alignments that change the output at once: this node may have heard them before the filter has.
+_HEAD_START_S = 0.2
+# How far the filter and the others may trail: far enough to keep two cores busy, well within their queues and history.
+_FILTER_LAG_NS = NS_PER_S // 5
+_OTHERS_LAG_NS = 5 * NS_PER_S
 
 
 class Player(Node):
@@ -53,15 +62,16 @@ class Player(Node):
         self._sent = 0  # samples that should come through imu_bridge
         self._settings, self._check_nodes = settings, check_nodes
         self._outputs = {topic: self.create_publisher(kind, topic, RELIABLE) for topic, (kind, _) in _INPUTS.items()}
-        self._odometry: list[Any] = []
+        self._odometry: list[bytes] = []
         self._planes: list[tuple[int, TangentPlane]] = []
         self._resting_ns: set[int] = set()
-        self._verdicts = self._offset_ns = 0
+        self._verdicts = self._offset_ns = self._begun_ns = 0
+        self._awaited: deque[int] = deque()  # the stamps of the outputs still to come
         self._aligned_ns: int | None = None
-        self._has_heading = False
-        self.create_subscription(Odometry, "odometry/filtered", self._odometry.append, RELIABLE)
-        self.create_subscription(Bool, "ins/stationary", self._on_verdict, RELIABLE)
-        self.create_subscription(TwistStamped, "ins/at_rest", self._on_rest, RELIABLE)
+        self._has_heading = self._has_news = False
+        self.create_subscription(Odometry, "odometry/filtered", self._on_odometry, RELIABLE, raw=True)
+        self.create_subscription(Bool, "ins/stationary", self._on_verdict, RELIABLE, raw=True)
+        self.create_subscription(TwistStamped, "ins/at_rest", self._on_rest, RELIABLE, raw=True)
         self.create_subscription(Odometry, "ins/alignment", self._on_alignment, LATCHED)
         self.create_subscription(NavSatFix, "ins/datum", self._on_datum, LATCHED)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RELIABLE)
@@ -75,35 +85,32 @@ class Player(Node):
         # ROS time cannot be negative. Whole seconds leave the epochs where they are.
         self._offset_ns = max(1 - min([int(imu.stamps_ns.min()), *reading_stamps_ns[:1]]) // NS_PER_S, 0) * NS_PER_S
         conditioner, cutter = Conditioner(self._settings), EpochCutter(self._settings.filter.rate_hz)
-        frame, message = self._settings.base_link_frame, messages.imu_without_orientation()
-        sent_rows = handed = epochs = 0
+        frame, period_ns = self._settings.base_link_frame, NS_PER_S // self._settings.filter.rate_hz
+        edges = [0, *(np.flatnonzero(np.diff(imu.stamps_ns // period_ns)) + 2).tolist(), len(imu)]
+        handed = epochs = 0
         started_s, played_s = time.monotonic(), 0.0
-        for row in range(len(imu) + 1):
-            done = cutter.cut(conditioner.imu(imu[row : row + 1])) if row < len(imu) else []
-            if not done and row < len(imu):
-                continue
+        for first, stop in pairwise(edges):
+            part = imu[first:stop]
+            done = cutter.cut(conditioner.imu(part))
             if done and done[0].begins_stream:
-                handed, self._aligned_ns, self._has_heading = (
-                    bisect_right(reading_stamps_ns, done[0].start_ns),
-                    None,
-                    False,
-                )
+                self._expect(lambda: not self._awaited, "odometry/filtered")
+                handed = bisect_right(reading_stamps_ns, done[0].start_ns)
+                self._aligned_ns, self._has_heading, self._begun_ns = None, False, done[0].start_ns
             due = bisect_right(reading_stamps_ns, done[-1].end_ns) if done else handed
             for reading in readings[handed:due]:
                 topic, sent = messages.reading_message(
                     replace(reading, stamp_ns=reading.stamp_ns + self._offset_ns), frame
                 )
                 self._outputs[topic].publish(sent)
-            part = imu[sent_rows : row + 1]
-            for stamp_ns, gyro, accel in zip(part.stamps_ns.tolist(), part.gyro, part.accel, strict=True):
-                messages.stamped(message, stamp_ns + self._offset_ns, frame)
-                self._outputs["imu/data_raw"].publish(messages.fill_imu(message, gyro, accel))
-            sent_rows, handed, epochs = row + 1, due, epochs + len(done)
+            for stamp_ns, row in zip(part.stamps_ns.tolist(), np.hstack((part.gyro, part.accel)).tolist(), strict=True):
+                self._outputs["imu/data_raw"].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), row))
+            handed, epochs = due, epochs + len(done)
             if done:
                 played_s += sum(epoch.duration_s for epoch in done)
                 self._wait_for_answers(done[-1], epochs)
                 self._spin_until(lambda: False, started_s + played_s / speed - time.monotonic())
-                on_progress(row / len(imu))
+                on_progress(stop / len(imu))
+        self._expect(lambda: not self._awaited, "odometry/filtered")
         self._sent = conditioner.passed
         self._wait_for_fresh_reports()
         return self._trajectory()
@@ -143,14 +150,17 @@ class Player(Node):
 
     def _wait_for_answers(self, epoch: Epoch, epochs: int) -> None:
         end_ns = epoch.end_ns + self._offset_ns
-        self._expect(lambda: self._verdicts >= epochs, "ins/stationary")
         if self._aligned_ns is not None and self._aligned_ns < end_ns:
-            self._expect(
-                lambda: bool(self._odometry) and stamp_ns_of(self._odometry[-1].header) == end_ns, "odometry/filtered"
-            )
+            self._awaited.append(end_ns)
+        self._expect(lambda: self._verdicts >= epochs, "ins/stationary")
+        self._expect(lambda: not self._awaited or end_ns - self._awaited[0] < _FILTER_LAG_NS, "odometry/filtered")
         # Until there is a heading, the next output depends on the alignment that comes with each second.
-        if not self._has_heading and epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
-            self._spin_until(lambda: self._aligned_ns == end_ns, _ALIGNMENT_PATIENCE_S)
+        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S and epoch.end_ns - self._begun_ns > NS_PER_S:
+            lag_ns = _OTHERS_LAG_NS if self._has_heading else 0
+            self._spin_until(lambda: end_ns - (self._aligned_ns or 0) <= lag_ns, _ALIGNMENT_PATIENCE_S)
+        if self._has_news:
+            self._has_news = False
+            self._spin_until(lambda: False, _HEAD_START_S)
 
     def _expect(self, condition: Callable[[], bool], what: str) -> None:
         if not self._spin_until(condition, _PATIENCE_S):
@@ -169,14 +179,20 @@ class Player(Node):
             self._executor.spin_once(timeout_sec=min(patience_s - waited_s, 0.1))
         return True
 
+    def _on_odometry(self, data: bytes) -> None:
+        self._odometry.append(data)
+        while self._awaited and self._awaited[0] <= wire.stamp_of(data):
+            self._awaited.popleft()
+
     def _on_verdict(self, _: Any) -> None:
         self._verdicts += 1
 
-    def _on_rest(self, message: Any) -> None:
-        self._resting_ns.add(stamp_ns_of(message.header))
+    def _on_rest(self, data: bytes) -> None:
+        self._resting_ns.add(wire.stamp_of(data))
 
     def _on_alignment(self, message: Any) -> None:
         alignment = messages.alignment_of(message)
+        self._has_news |= self._aligned_ns is None or alignment.has_heading > self._has_heading
         self._aligned_ns, self._has_heading = alignment.stamp_ns, self._has_heading or alignment.has_heading
 
     def _on_datum(self, message: Any) -> None:
@@ -201,7 +217,8 @@ class Player(Node):
     def _trajectory(self) -> Trajectory:
         trajectory = Trajectory()
         plane_from_map = about_z(self._settings.datum[2] if self._settings.datum else 0.0)
-        for message in self._odometry:
+        for data in self._odometry:
+            message = deserialize_message(data, Odometry)
             stamp_ns, pose = stamp_ns_of(message.header), messages.pose_of(message.pose.pose)
             position_m, attitude = plane_from_map @ pose.position_m, plane_from_map @ pose.rotation
             plane = next((plane for since_ns, plane in reversed(self._planes) if since_ns <= stamp_ns), None)

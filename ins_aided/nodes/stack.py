@@ -52,12 +52,12 @@ class Stack:
                 process.wait()
         self._scratch.cleanup()
 
-    def start(self, *names: str, extra: tuple[str, ...] = ()) -> None:
-        """Starts these executables, or the five nodes. `extra` are further ROS arguments."""
+    def start(self, *names: str, extra: tuple[str, ...] = (), through: tuple[str, ...] = ()) -> None:
+        """Starts these executables, or the five nodes, with `extra` ROS arguments and `through` a wrapping command."""
         environment = {**os.environ, "ROS_LOG_DIR": str(self._folder)}
         for name in names or NODE_NAMES:
             with (self._folder / f"{name}.txt").open("ab") as log:
-                command = [sys.executable, "-m", "ins_aided.nodes", name, *self._arguments, *extra]
+                command = [*through, sys.executable, "-m", "ins_aided.nodes", name, *self._arguments, *extra]
                 self.processes[name] = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
 
     def log_of(self, name: str) -> str:

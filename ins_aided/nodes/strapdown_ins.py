@@ -10,6 +10,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from ins_aided.alignment.result import Alignment
+from ins_aided.geometry.rotations import skew
 from ins_aided.nodes import messages, transforms
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
@@ -21,6 +22,8 @@ from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomState, Odo
 _FILTER_SILENT_NS = NS_PER_S
 # How long a filter that is there may take to answer before this node starts without it.
 _FILTER_PATIENCE_NS = 5 * NS_PER_S
+# How long after the start a filter may still be undiscovered.
+_DISCOVERY_NS = 3 * NS_PER_S // 2
 _RIVAL_CHECK_PERIOD_S = 5
 
 
@@ -38,7 +41,9 @@ class StrapdownIns(InsNode):
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
         self._rival = _RivalWatch(self) if broadcasts else None
-        self._tree = transforms.static_tree(self, lambda: None)
+        self._imu_frame = ""
+        self._errors = ImuErrors()  # the filter's latest, which count only with a correction that is taken
+        self._tree = transforms.static_tree(self, self._look_up_imu)
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
         self.listen(Odometry, "odometry/filtered", self._on_filtered, OUTPUT)
@@ -47,50 +52,54 @@ class StrapdownIns(InsNode):
 
     def reset(self) -> None:
         self._track.hold()
-        self._track.errors = ImuErrors()
+        self._errors = ImuErrors()
 
     def report(self) -> Report:
-        warnings = self.silence_on("ins/imu")
-        if found := self._tree.lookup(self.settings.base_link_frame, self._imu.frame):
-            if self._imu.frame != self.settings.base_link_frame:
-                self._track.imu_position_m = found[1]
+        warnings = self._imu.warnings()
         if self._track.correction is None:
             warnings = warnings or ["waiting for odometry/filtered or ins/alignment"]
         elif self._filtered_ns is None or self._last_ns - self._filtered_ns > _FILTER_SILENT_NS:
             warnings.append("no corrections on odometry/filtered: going on as a pure INS, which drifts fast")
         if self._rival:
             warnings += transforms.warnings() + self._rival.warnings()
-        return Report("following the filter", warnings, {"imu_samples": self._imu.count})
+        return Report("following the filter", warnings, self._imu.facts())
+
+    def _look_up_imu(self) -> None:
+        base = self.settings.base_link_frame
+        if self._imu_frame != base and (found := self._tree.lookup(base, self._imu_frame)):
+            self._track.imu_position_m = found[1]
 
     def _on_anchor(self, message: Any) -> None:
         self._anchor = message
 
     def _on_bias(self, message: Any) -> None:
-        self._track.errors = ImuErrors(
+        self._errors = ImuErrors(
             messages.vector_of(message.angular_velocity),
             messages.vector_of(message.linear_acceleration),
             messages.rotation_of(message.orientation),
         )
 
     def _on_filtered(self, message: Any) -> None:
-        track, pose = self._track, messages.pose_of(message.pose.pose)
+        track, pose, stamp_ns = self._track, messages.pose_of(message.pose.pose), stamp_ns_of(message.header)
+        if self._first_ns is None:
+            return
         if track.pose is None:
-            if self._anchor is None and self.count_publishers(self.resolve_topic_name("ins/odom_anchor")):
+            if self._anchor is None and stamp_ns - self._first_ns < _FILTER_PATIENCE_NS:
                 return
             if self._anchor and self._anchor.child_frame_id:  # an earlier run of this node set the frame up
                 track.pose = messages.pose_of_transform(self._anchor.transform).inverse().then(pose)
         twist = message.twist.twist
-        velocity = messages.vector_of(twist.linear) + _cross(messages.vector_of(twist.angular), track.imu_position_m)
-        self._filtered_ns = stamp_ns_of(message.header)
+        velocity = messages.vector_of(twist.linear) + skew(messages.vector_of(twist.angular)) @ track.imu_position_m
+        self._filtered_ns = stamp_ns
         velocity_sigma = math.sqrt(max(*message.twist.covariance[:15:7], 0.0))
         tilt_sigma = math.sqrt(max(*message.pose.covariance[21:29:7], 0.0))
-        track.offer(Correction(self._filtered_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma))
+        track.offer(Correction(stamp_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma, self._errors))
 
     def _on_alignment(self, alignment: Alignment) -> None:
         if self._track.correction or self._first_ns is None:
             return
         has_filter = self.count_publishers(self.resolve_topic_name("odometry/filtered"))
-        if not has_filter or alignment.stamp_ns - self._first_ns > _FILTER_PATIENCE_NS:
+        if alignment.stamp_ns - self._first_ns >= (_FILTER_PATIENCE_NS if has_filter else _DISCOVERY_NS):
             sigmas = alignment.velocity_sigma_m_s, alignment.tilt_sigma_rad
             self._track.offer(
                 Correction(alignment.stamp_ns, alignment.enu_from_body, alignment.velocity_body_m_s, *sigmas)
@@ -105,6 +114,9 @@ class StrapdownIns(InsNode):
             samples = samples if self._first_ns is None else samples[-1:]
             self._first_ns, self._filtered_ns = max(first_ns, last_ns), None
         self._last_ns = last_ns
+        if self._imu.frame != self._imu_frame:
+            self._imu_frame = self._imu.frame
+            self._look_up_imu()
         if state := self._track.advance(samples):
             self._publish(state)
 
@@ -121,10 +133,6 @@ class StrapdownIns(InsNode):
         if self._send_transform and self._rival:
             self._rival.own_x.append(self._message.pose.pose.position.x)
             self._send_transform(messages.transform_of_odometry(self._message))
-
-
-def _cross(a: Any, b: Any) -> Any:
-    return np.cross(a, b) if b.any() else b
 
 
 class _RivalWatch:
@@ -145,7 +153,8 @@ class _RivalWatch:
         if self._seconds % _RIVAL_CHECK_PERIOD_S == 0:
             publishers = node.get_publishers_info_by_topic(node.resolve_topic_name("/tf"))
             self._foreign = 0
-            if any(info.node_name not in (node.get_name(), "ekf_fusion") for info in publishers):
+            ours = {(node.get_namespace(), name) for name in (node.get_name(), "ekf_fusion")}
+            if any((info.node_namespace, info.node_name) not in ours for info in publishers):
                 self._subscription = transforms.follow(node, settings.odom_frame, settings.base_link_frame, self._hear)
         self._seconds += 1
         if not self._foreign:

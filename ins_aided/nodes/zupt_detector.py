@@ -30,7 +30,7 @@ class ZuptDetector(InsNode):
 
     def report(self) -> Report:
         state = f"not still: {self._detector.reason}" if self._detector.reason else "still"
-        return Report(state, self.silence_on("ins/imu"), {"imu_samples": self._imu.count})
+        return Report(state, self._imu.warnings(), self._imu.facts())
 
     def _on_wheel(self, message: Any) -> None:
         wheel = wheel_speed_of(message)

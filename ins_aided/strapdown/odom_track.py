@@ -54,6 +54,7 @@ class Correction(NamedTuple):
     velocity_vehicle_m_s: Array  # of the IMU
     velocity_sigma_m_s: float
     tilt_sigma_rad: float
+    errors: ImuErrors = ImuErrors()
 
 
 class OdomState(NamedTuple):
@@ -67,11 +68,11 @@ class OdomState(NamedTuple):
 
 class OdomTrack:
     def __init__(self, settings: Settings) -> None:
-        self.errors = ImuErrors()
         self.imu_position_m = np.array(settings.imu.position_m)
         self.pose: Pose | None = None  # set it before the first correction to go on from there
         self.correction: Correction | None = None  # the last one taken
         self._settings = settings
+        self._history_ns = round(settings.filter.history_s * NS_PER_S)
         self._samples = NO_SAMPLES
         self._offered: Correction | None = None
         self._nav: Array | None = None
@@ -79,7 +80,12 @@ class OdomTrack:
         self._position_variance = self._yaw_variance = 0.0
 
     def offer(self, correction: Correction) -> None:
-        self._offered = correction
+        """Takes it at once if its samples have come, so that the next ones need not wait for that work."""
+        sigmas = correction.velocity_sigma_m_s + correction.tilt_sigma_rad
+        if math.isfinite(sigmas + correction.level_from_vehicle.sum() + correction.velocity_vehicle_m_s.sum()):
+            self._offered = correction
+            if self._nav is not None:
+                self._take_if_due(self._stamp_ns)
 
     def hold(self) -> None:
         """Keeps the pose and forgets the motion, until the next correction."""
@@ -87,28 +93,30 @@ class OdomTrack:
 
     def advance(self, samples: ImuSamples) -> OdomState | None:
         """Takes the next samples, and gives the state at the last of them once it has had a correction."""
-        kept = self._samples.stamps_ns > samples.stamps_ns[0] - self._settings.filter.history_s * NS_PER_S
-        kept[-2:] = True
-        self._samples = self._samples[kept] + samples
+        first = int(self._samples.stamps_ns.searchsorted(int(samples.stamps_ns[0]) - self._history_ns))
+        self._samples = self._samples[max(min(first, len(self._samples) - 2), 0) :] + samples
         now_ns = int(samples.stamps_ns[-1])
-        if self._offered and self._offered.stamp_ns <= (now_ns if self._nav is None else self._stamp_ns):
-            self._take(self._offered)
-            self._offered = None
+        self._take_if_due(now_ns if self._nav is None else self._stamp_ns)
         if self._nav is None or self.pose is None or self.correction is None:
             return None
 
-        before, step_s = self._nav, (now_ns - self._stamp_ns) / NS_PER_S
-        self._nav, self._stamp_ns = self._integrated(before, self._stamp_ns, now_ns), now_ns
+        errors, before, step_s = self.correction.errors, self._nav, (now_ns - self._stamp_ns) / NS_PER_S
+        self._nav, self._stamp_ns = self._integrated(before, self._stamp_ns, now_ns, errors), now_ns
         self.pose = self._moved(self.pose, before, self._nav, step_s)
         velocity_sigma, tilt_sigma = self._sigmas_at(self.correction, now_ns)
         age_s = (now_ns - self.correction.stamp_ns) / NS_PER_S
         self._position_variance += 2.0 * velocity_sigma**2 * max(age_s, _VELOCITY_ERROR_LASTS_S) * step_s
         drift = 2.0 * self._settings.imu.gyro_bias_sigma**2 * max(age_s - 1.0, 0.0)
         self._yaw_variance += (_HEADING_WALK_RAD_SQRT_S**2 + drift) * step_s
-        rate = self.errors.vehicle_from_body @ (samples.gyro.mean(axis=0) - self.errors.gyro_bias)
+        rate = errors.vehicle_from_body @ (samples.gyro.sum(axis=0) / len(samples) - errors.gyro_bias)
         velocity = velocity_of(self._nav) @ nav_from_body_of(self._nav) - skew(rate) @ self.imu_position_m
         variance = np.array([self._position_variance] * 3 + [tilt_sigma**2] * 2 + [self._yaw_variance])
         return OdomState(now_ns, self.pose, velocity, rate, variance, velocity_sigma**2)
+
+    def _take_if_due(self, reached_ns: int) -> None:
+        if self._offered and self._offered.stamp_ns <= reached_ns:
+            self._take(self._offered)
+            self._offered = None
 
     def _take(self, correction: Correction) -> None:
         if len(self._samples) < 2 or correction.stamp_ns < self._samples.stamps_ns[1]:
@@ -125,11 +133,14 @@ class OdomTrack:
         if self.pose is None:
             self.pose = Pose(np.zeros(3), about_z(heading_between(np.eye(3), attitude)) @ attitude)
         nav = nav_state(_ANYWHERE, attitude @ correction.velocity_vehicle_m_s, attitude)
-        self._nav, self.correction = self._integrated(nav, correction.stamp_ns, self._stamp_ns), correction
+        self._nav = self._integrated(nav, correction.stamp_ns, self._stamp_ns, correction.errors)
+        self.correction = correction
 
-    def _integrated(self, nav: Array, from_ns: int, to_ns: int) -> Array:
-        first, last = np.searchsorted(self._samples.stamps_ns, (from_ns, to_ns)).tolist()
-        samples, errors = self._samples[max(first - 1, 0) : last + 1], self.errors
+    def _integrated(self, nav: Array, from_ns: int, to_ns: int, errors: ImuErrors) -> Array:
+        if from_ns == to_ns:
+            return nav
+        first, last = self._samples.stamps_ns.searchsorted((from_ns, to_ns)).tolist()
+        samples = self._samples[max(first - 1, 0) : last + 1]
         gyro = (samples.gyro - errors.gyro_bias) @ errors.vehicle_from_body.T
         accel = (samples.accel - errors.accel_bias) @ errors.vehicle_from_body.T
         return integrate(nav, samples.stamps_ns, gyro, accel, _NO_EARTH_RATE, False)
