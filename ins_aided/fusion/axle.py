@@ -12,10 +12,16 @@ from ins_aided.strapdown.mechanisation import nav_from_body_of, velocity_of
 
 
 @kernel
+def mounting(values: Array) -> tuple[Array, Array]:
+    """`vehicle_from_body`, and as columns the axes about which its pitch and its yaw turn."""
+    pitch, yaw = values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1]
+    return matrix_from_euler(0.0, pitch, yaw), np.array(((-math.sin(yaw), 0.0), (math.cos(yaw), 0.0), (0.0, 1.0)))
+
+
+@kernel
 def axle_velocity(nav: Array, values: Array, rate_body: Array) -> tuple[Array, Array]:
     """Forward, left and up in the vehicle's own axes, and the Jacobian."""
-    pitch, yaw = values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1]
-    vehicle_from_body = matrix_from_euler(0.0, pitch, yaw)
+    vehicle_from_body, axes = mounting(values)
     vehicle_from_nav = vehicle_from_body @ nav_from_body_of(nav).T
     offset = values[layout.AXLE_OFFSET]
     swing = skew(vehicle_from_body @ rate_body)
@@ -25,6 +31,5 @@ def axle_velocity(nav: Array, values: Array, rate_body: Array) -> tuple[Array, A
     jacobian = by_rate @ vehicle_from_body @ rate_jacobian(values, rate_body)
     jacobian[:, layout.VELOCITY] = vehicle_from_nav
     jacobian[:, layout.AXLE_OFFSET] = swing
-    axes = np.array(((-math.sin(yaw), 0.0), (math.cos(yaw), 0.0), (0.0, 1.0)))  # about which pitch and yaw turn
     jacobian[:, layout.MOUNTING] = -(skew(vehicle_from_nav @ velocity_of(nav)) + by_rate @ swing) @ axes
     return velocity, jacobian

@@ -30,7 +30,15 @@ _SPRING_TIME_S = 0.15
 def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
     samples = epoch.samples
-    estimate.nav, estimate.covariance, estimate.transition, estimate.trail, estimate.rate_body, force_body = _predict(
+    (
+        estimate.nav,
+        estimate.covariance,
+        estimate.error_rates,
+        estimate.transition,
+        estimate.trail,
+        estimate.rate_body,
+        force_body,
+    ) = _predict(
         estimate.nav,
         estimate.values,
         estimate.covariance,
@@ -155,7 +163,7 @@ def _predict(
     imu_variance: Array,
     walk_variance: Array,
     north_slaved: bool,
-) -> tuple[Array, Array, Array, Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
     duration_s = (stamps_ns[-1] - stamps_ns[1]) * 1e-9
     rate, force = calibrated(values, gyro, accel)
     later = integrate(nav, stamps_ns, rate, force, ecef_from_nav_of(nav) @ earth_rate_nav, north_slaved)
@@ -178,4 +186,4 @@ def _predict(
     longer = np.empty((kept + 1, 4))
     longer[0, 0], longer[0, 1:] = duration_s, (velocity_of(later) - velocity_of(nav)) / duration_s
     longer[1:] = trail[:kept]
-    return later, grown, step, longer, rate[0], force[0]
+    return later, grown, rates, step, longer, rate[0], force[0]

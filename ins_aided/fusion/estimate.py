@@ -51,6 +51,7 @@ class Estimate:
     rate_body: Array = field(default_factory=lambda: np.zeros(3))  # corrected mean over the last epoch
     load_body: Array = field(default_factory=lambda: np.zeros(3))  # specific force, as slow as the springs feel it
     trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
+    error_rates: Array = field(default_factory=lambda: np.zeros((9, layout.SIZE)))
     transition: Array = field(default_factory=lambda: np.eye(9, layout.SIZE))  # of the errors over the last epoch
     corrections: Array = field(default_factory=lambda: np.zeros(layout.SIZE))  # since the constraint was last gathered
     gathered: Array | None = None  # the constraint's running sums
@@ -58,7 +59,10 @@ class Estimate:
     fix_wander: Array = field(default_factory=lambda: np.ones(3))  # how much faster than assumed that error moves
     fix_trend: Array = field(default_factory=lambda: np.zeros(3))  # recent normalised innovations, low-passed
     usual_field_t: Array | None = None  # the undisturbed field: east, north and up
+    velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
+    shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed
+    tilt_corrections: tuple[float, float, float] = (0.0, 0.0, 0.0)  # lately, about x and y, and their expected square
     top_speed_m_s: float = 0.0  # since the last stop
     moving_shake: float = 0.0  # what the accelerometers show while the vehicle moves
     journal: list[Entry] | None = None  # of the last step, if one is kept; the one member that grows in place

@@ -80,6 +80,7 @@ class Filter:
                 aid.fuse(estimate, epoch, latest[kind])
         if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
             infer_gyro_grade(estimate)
+            self._noise.review(epoch, estimate)
         if PoseHint in latest:
             take_pose_hint(estimate, latest[PoseHint], self._settings)
         return estimate

@@ -48,7 +48,7 @@ class Fusion:
             insort(self._waiting, reading, key=_due_ns)
             del self._waiting[_MOST_WAITING:]
         elif due_ns <= steps[0].epoch.start_ns:
-            if isinstance(reading, Alignment):  # a latched one from before this filter started
+            if isinstance(reading, Alignment) or self.estimate is None:  # from before this filter started
                 return
             self.too_late[type(reading).__name__] += 1
             self.lateness_s[type(reading).__name__] = (steps[-1].epoch.end_ns - due_ns) / NS_PER_S

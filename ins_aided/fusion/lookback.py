@@ -3,9 +3,11 @@
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
+from ins_aided.fusion.dynamics import transition
 from ins_aided.geometry.rotations import skew
+from ins_aided.geometry.tuples import compose, quaternion_at, scaled, turn, vector_at
 from ins_aided.kernels import Array, kernel
+from ins_aided.strapdown.mechanisation import NAV_FROM_BODY, VELOCITY_NAV
 
 # Acceleration is averaged this far either way: its noise would otherwise pull the delays toward zero.
 _SMOOTHING_S = 0.15
@@ -35,22 +37,28 @@ def acceleration_at(trail: Array, age_s: float) -> Array:
 
 
 @kernel
-def velocity_then(velocity_nav: Array, trail: Array, age_s: float) -> tuple[Array, Array]:
-    """The velocity in the level frame, and its Jacobian."""
-    velocity = velocity_nav - changes_since(trail, age_s)[0]
-    jacobian = np.zeros((3, layout.SIZE))
-    jacobian[:, layout.VELOCITY] = np.eye(3)
-    # An attitude error turns what the accelerometers added since, but not what gravity did.
-    jacobian[:, layout.ATTITUDE] = -skew(velocity - np.array((0.0, 0.0, STANDARD_GRAVITY_M_S2 * age_s)))
-    return velocity, jacobian
+def nav_then(nav: Array, rate_body: Array, trail: Array, age_s: float) -> Array:
+    """With the velocity and attitude of then, taking the present rate to have held."""
+    earlier = nav.copy()
+    earlier[VELOCITY_NAV:NAV_FROM_BODY] -= changes_since(trail, age_s)[0]
+    attitude = compose(quaternion_at(nav, NAV_FROM_BODY), turn(scaled(vector_at(rate_body, 0), -age_s)))
+    for index in range(4):
+        earlier[NAV_FROM_BODY + index] = attitude[index]
+    return earlier
 
 
 @kernel
-def displacement_then(velocity_nav: Array, trail: Array, age_s: float) -> tuple[Array, Array]:
+def velocity_then(velocity_nav: Array, trail: Array, error_rates: Array, age_s: float) -> tuple[Array, Array]:
+    """The velocity in the level frame, and its Jacobian."""
+    velocity = velocity_nav - changes_since(trail, age_s)[0]
+    errors_then = transition(error_rates, -age_s)
+    return velocity, errors_then[layout.VELOCITY] - skew(velocity) @ errors_then[layout.ATTITUDE]
+
+
+@kernel
+def displacement_then(velocity_nav: Array, trail: Array, error_rates: Array, age_s: float) -> tuple[Array, Array]:
     """From the present estimate to the position then, in the level frame, and the Jacobian of that position."""
-    displacement = changes_since(trail, age_s)[1] - velocity_nav * age_s
-    jacobian = np.zeros((3, layout.SIZE))
-    jacobian[:, layout.POSITION] = np.eye(3)
-    jacobian[:, layout.VELOCITY] = -age_s * np.eye(3)
-    jacobian[:, layout.ATTITUDE] = -skew(displacement + np.array((0.0, 0.0, 0.5 * STANDARD_GRAVITY_M_S2 * age_s**2)))
-    return displacement, jacobian
+    integral = changes_since(trail, age_s)[1]
+    jacobian = transition(error_rates, -age_s)[layout.POSITION]
+    jacobian[:, layout.ATTITUDE] -= skew(integral)  # the rates hold the present velocity
+    return integral - velocity_nav * age_s, jacobian

@@ -1,39 +1,84 @@
-"""Process noise, taken from how much the IMU shakes."""
+"""Process noise, taken from how much the IMU shakes and from how much the filter then has to correct.
+
+Shaking harms an IMU through aliasing, non-linearity and g-sensitivity, none of which a data sheet or a bench test
+shows. It is first taken as white noise. The tilt corrections then show how far off that guess is.
+"""
+
+import math
 
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.kernels import Array
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 
+# Of the shaking, some is real motion, which is integrated correctly.
+_HARMFUL_SHARE = np.array([0.5, 0.5, 1.0, 0.5, 0.5, 0.5])
+# Rectified vibration moves the biases. After 1/rate seconds, that outweighs the white noise.
+_RECTIFYING_RATES_HZ = np.array([0.003] * 3 + [0.1] * 3)
+# Per √s. Load shifts, tyres warm up, and clocks drift apart.
+_MOUNTING_WALK_RAD, _WHEEL_SCALE_WALK, _DELAY_WALK_S = 1e-4, 1.5e-4, 1e-4
+# Variance per metre rolled. Tyres creep and the path is not quite straight, which no wheel speed shows.
+_CREEP_M = 0.002
 # A longer step than this is a gap, in which the vehicle may have turned or braked unseen.
 _GAP_S = 0.25
 _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
+
+_REVIEW_NS = 8 * NS_PER_S
+_REVIEW_PACE = 0.15
+_LEAST_FACTOR, _LARGEST_FACTOR = 0.1, 10.0
+_LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
 
 
 class ProcessNoise:
     def __init__(self, settings: Settings) -> None:
         imu = settings.imu
         self._white = np.repeat((imu.gyro_noise**2, imu.accel_noise**2), 3)
-        self._walk = np.zeros(layout.SIZE)
-        self._walk[layout.GYRO_BIAS] = imu.gyro_bias_walk**2 + 2.0 * imu.gyro_bias_instability**2 / imu.gyro_bias_time_s
-        self._walk[layout.ACCEL_BIAS] = (
-            imu.accel_bias_walk**2 + 2.0 * imu.accel_bias_instability**2 / imu.accel_bias_time_s
-        )
-        self._share = np.array([0.5, 0.5, 1.0, 0.5, 0.5, 0.5])
-        self._bias_share = np.array([0.003] * 2 + [0.003] + [0.1] * 3) ** 2
-        self._walk[layout.POSITION_DELAY] = self._walk[layout.VELOCITY_DELAY] = 1e-4**2
-        self._walk[layout.MOUNTING] = 1e-4**2
-        self._walk[layout.WHEEL_SCALE] = 5e-5**2
+        # One state holds each bias, so its Gauss-Markov part counts with the rate at which it first spreads.
+        walk = self._walk = np.zeros(layout.SIZE)
+        walk[layout.GYRO_BIAS] = imu.gyro_bias_walk**2 + 2.0 * imu.gyro_bias_instability**2 / imu.gyro_bias_time_s
+        walk[layout.ACCEL_BIAS] = imu.accel_bias_walk**2 + 2.0 * imu.accel_bias_instability**2 / imu.accel_bias_time_s
+        walk[layout.MOUNTING] = _MOUNTING_WALK_RAD**2 * (settings.vehicle.mounting_sigma_deg > 0.0)
+        walk[layout.WHEEL_SCALE] = _WHEEL_SCALE_WALK**2 * (settings.wheel.scale_sigma > 0.0)
+        walk[[layout.POSITION_DELAY, layout.VELOCITY_DELAY]] = _DELAY_WALK_S**2 * (settings.gnss.delay_sigma_s > 0.0)
 
     def over(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Array]:
         """The variance of the six increments, and the variance that each state gains by itself."""
-        density = epoch.shake * min(epoch.sample_period_s, _GAP_S)
-        imu_variance = (self._white + self._share * density) * epoch.duration_s
+        imu_variance, walk = _variances(
+            self._white,
+            self._walk,
+            epoch.shake,
+            min(epoch.sample_period_s, _GAP_S),
+            epoch.duration_s,
+            estimate.shake_factor,
+        )
         if epoch.longest_step_s > _GAP_S:
             imu_variance += _UNSEEN**2 * epoch.longest_step_s**3
-        walk = self._walk * epoch.duration_s
-        walk[9:15] += self._bias_share * density * epoch.duration_s
+        if estimate.is_backed_by("wheel", 2.0):
+            walk[layout.POSITION] += _CREEP_M * estimate.speed_m_s * epoch.duration_s
         return imu_variance, walk
+
+    def review(self, epoch: Epoch, estimate: Estimate) -> None:
+        """Over several seconds the tilt corrections add up to the true drift, however the filter is tuned."""
+        if epoch.end_ns // _REVIEW_NS == epoch.start_ns // _REVIEW_NS:
+            return
+        about_x, about_y, expected = estimate.tilt_corrections
+        if estimate.top_speed_m_s > 0.0 and expected > 0.0:
+            ratio = min((about_x**2 + about_y**2) / expected, 9.0)
+            factor = estimate.shake_factor * math.exp(_REVIEW_PACE * (ratio - 1.0))
+            estimate.shake_factor = min(max(factor, _LEAST_FACTOR), _LARGEST_FACTOR)
+        estimate.tilt_corrections = (0.0, 0.0, 0.0)
+
+
+@kernel
+def _variances(
+    white: Array, walk: Array, shake: Array, sample_period_s: float, duration_s: float, factor: float
+) -> tuple[Array, Array]:
+    density = shake * sample_period_s * (1.0 + (factor - 1.0) * _LEVEL_AXES)
+    walked = walk * duration_s
+    for axis in range(6):
+        walked[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density[axis] * duration_s
+    return (white + _HARMFUL_SHARE * density) * duration_s, walked

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.axle import mounting
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.earth import Geodetic, ecef_from_enu
-from ins_aided.geometry.rotations import matrix_from_euler, skew
+from ins_aided.geometry.rotations import skew
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array, kernel
 from ins_aided.strapdown import mechanisation
@@ -89,17 +90,14 @@ def _on_plane(
     base = mechanisation.corrected(nav, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), vector_at(lever, 0), False)
     place = mechanisation.geodetic_of(base)
     velocity = mechanisation.velocity_of(nav) - nav_from_body @ (skew(rate_body) @ imu_position_m)
-    yaw = values[layout.MOUNTING.start + 1]
-    vehicle_from_body = matrix_from_euler(0.0, values[layout.MOUNTING.start], yaw)
+    vehicle_from_body, mounting_axes = mounting(values)
     plane_from_vehicle = plane_from_nav @ nav_from_body @ vehicle_from_body.T
 
     jacobian = np.zeros((12, layout.SIZE))
     jacobian[0:3, layout.POSITION] = plane_from_nav
     jacobian[0:3, layout.ATTITUDE] = -plane_from_nav @ skew(lever)
     jacobian[3:6, layout.ATTITUDE] = plane_from_nav
-    jacobian[3:6, layout.MOUNTING] = -plane_from_vehicle @ np.array(
-        ((-np.sin(yaw), 0.0), (np.cos(yaw), 0.0), (0.0, 1.0))
-    )
+    jacobian[3:6, layout.MOUNTING] = -plane_from_vehicle @ mounting_axes
     jacobian[6:9, layout.VELOCITY] = plane_from_nav
     jacobian[6:9, layout.ATTITUDE] = -plane_from_nav @ skew(velocity)
     jacobian[9:12] = plane_from_vehicle.T @ (jacobian[6:9] + skew(plane_from_nav @ velocity) @ jacobian[3:6])

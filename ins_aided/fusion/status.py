@@ -18,6 +18,7 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
         "heading_known": estimate.heading_known,
         "gyro_bias_rad_s": estimate.values[layout.GYRO_BIAS].round(7).tolist(),
         "accel_bias_m_s2": estimate.values[layout.ACCEL_BIAS].round(5).tolist(),
+        "shake_factor": round(estimate.shake_factor, 3),
         "aids": {
             name: {
                 "fused": status.fused,

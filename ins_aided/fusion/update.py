@@ -40,15 +40,17 @@ def update(
     if fused:
         variance = variance * (repeats * max(math.sqrt(mean_square) / _FULL_WEIGHT_SIGMAS, 1.0))
         before = estimate.covariance
-        error, estimate.covariance = _fuse(before, shared, predicted, residual, variance)
+        error, estimate.covariance, tilt_square = _fuse(before, shared, predicted, residual, variance)
         if spared is not NOTHING:
             error[spared], estimate.covariance[spared, spared] = 0.0, before[spared, spared]
         estimate.correct(error)
+        about_x, about_y, expected = estimate.tilt_corrections
+        estimate.tilt_corrections = about_x + error.item(0), about_y + error.item(1), expected + tilt_square
     if estimate.journal is not None:
-        expected, weighed = predicted + np.diag(observation.variance), predicted + np.diag(variance)
+        judged, weighed = predicted + np.diag(observation.variance), predicted + np.diag(variance)
         gain = np.linalg.solve(weighed, shared).T if fused else np.zeros(shared.shape[::-1])
         gain[spared] = 0.0
-        estimate.journal.append(journal.Update(aid, fused, residual, jacobian, expected, weighed, gain))
+        estimate.journal.append(journal.Update(aid, fused, residual, jacobian, judged, weighed, gain))
     return Innovation(mean_square, noise_share, normalised)
 
 
@@ -90,8 +92,11 @@ def _judge(
 
 
 @kernel
-def _fuse(covariance: Array, shared: Array, predicted: Array, residual: Array, variance: Array) -> tuple[Array, Array]:
+def _fuse(
+    covariance: Array, shared: Array, predicted: Array, residual: Array, variance: Array
+) -> tuple[Array, Array, float]:
     # The reduction is the product of a matrix with itself, so the covariance stays symmetric.
     whitening = _whitening(predicted, variance)
     root = whitening @ shared
-    return (whitening @ residual) @ root, covariance - root.T @ root
+    reduction = root.T @ root
+    return (whitening @ residual) @ root, covariance - reduction, reduction[0, 0] + reduction[1, 1]

@@ -15,6 +15,7 @@ from ins_aided.kernels import Array
 
 NS_PER_S = 1_000_000_000
 SURE_STANDSTILL_M_S = 0.06
+_USELESS_SIGMA_M = 1e5
 Stamps = NDArray[np.int64]
 
 
@@ -66,7 +67,9 @@ class Fix:
     def sigma_or(self, default_horizontal_m: float) -> Array:
         """The stated sigmas, else the default; satellite geometry makes height about twice as uncertain."""
         stated = np.isfinite(self.sigma_enu_m) & (self.sigma_enu_m > 0.0)
-        return np.where(stated, self.sigma_enu_m, default_horizontal_m * np.array((1.0, 1.0, 2.0)))
+        return np.where(
+            stated, np.minimum(self.sigma_enu_m, _USELESS_SIGMA_M), default_horizontal_m * np.array((1.0, 1.0, 2.0))
+        )
 
 
 @dataclass(frozen=True, slots=True)

@@ -58,7 +58,7 @@ class VehicleSettings:
     mounting_sigma_deg: float = setting(8.0, "How far off the IMU's pitch and yaw may be; 0 fixes them.", "°", 0, 20)
     axle_m: Numbers = _position("The middle of the unsteered axle")
     axle_sigma_m: float = setting(1.5, "How far off that axle may be, lengthwise; 0 fixes it.", "m", 0, 10)
-    constraint_sigma: float = setting(0.05, "Sideways and vertical speed of that axle.", "m/s", 0.001, 10)
+    constraint_sigma: float = setting(0.02, "How fast that axle drifts sideways on a straight road.", "m/s", 0.001, 10)
     slip_gain: float = setting(0.006, "Typical tyre slip angle per sideways acceleration.", "rad/(m/s²)", 0, 0.1)
     pitch_gain: float = setting(0.003, "Typical pitch on the springs per acceleration.", "rad/(m/s²)", 0, 0.1)
     skid_m: float = setting(0.0, "Speed at which the wheels skid, per turn rate; for skid steering.", "m", 0, 5)

@@ -41,8 +41,9 @@ class Aid(ABC, Generic[Input]):
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
         observation = self.observe(estimate, epoch, reading)
-        if observation is None:
-            return False
+        return observation is not None and self.weigh(estimate, observation, reading)
+
+    def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         unbroken = status.last_seen_ns is not None and now_ns - status.last_seen_ns < _SILENCE_NS

@@ -7,6 +7,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.anchoring import anchor_at
+from ins_aided.fusion.dynamics import rate_jacobian
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.lookback import changes_since, displacement_then
 from ins_aided.fusion.update import Innovation, Observation
@@ -18,9 +19,11 @@ from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import HEIGHT, ecef_from_nav_of, enu_from_nav_of, position_ecef_of
 
 # Receivers filter their solution, so little of the stated error is fresh in each fix.
-_WHITE_SHARE = 0.15
+_WHITE_SHARE = 0.2
 _LEAST_SIGMA_M = 0.01  # the antenna sways relative to the IMU
 _TIMING_JITTER_S = 0.002
+_TREND_TIME_S, _WANDER_ADAPTS_IN_S = 5.0, 20.0
+_WANDER_FACTORS = (0.5, 30.0)
 # A reflection can hold a fix astray for seconds. An estimate that fixes have not lately backed gives way sooner.
 _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
 _ESTABLISHED_NS = 10 * NS_PER_S
@@ -47,19 +50,24 @@ class GnssPosition(Aid[Fix]):
         """Innovations that keep their sign show that the error wanders faster than assumed."""
         estimate.blind_distance_m = 0.0
         step_s = min(self.interval_s(estimate), 2.0)
-        kept = math.exp(-step_s / 5.0)
+        kept = math.exp(-step_s / _TREND_TIME_S)
         estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * innovation.normalised
         east, north, up = np.minimum(estimate.fix_trend**2, 9.0).tolist()
         squares = np.array((0.5 * (east + north), 0.5 * (east + north), up))
-        estimate.fix_wander = np.clip(estimate.fix_wander * np.exp((squares - 1.0) * step_s / 20.0), 0.05, 30.0)
+        estimate.fix_wander = np.clip(
+            estimate.fix_wander * np.exp((squares - 1.0) * step_s / _WANDER_ADAPTS_IN_S), *_WANDER_FACTORS
+        )
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.POSITION_DELAY]
-        displacement, jacobian = displacement_then(estimate.velocity_nav, estimate.trail, age_s)
+        displacement, jacobian = displacement_then(estimate.velocity_nav, estimate.trail, estimate.error_rates, age_s)
         swing = np.cross(estimate.rate_body, self._antenna_body) if self._antenna_body.any() else self._antenna_body
         lever = estimate.nav_from_body @ (self._antenna_body - age_s * swing)
         velocity = estimate.velocity_nav - changes_since(estimate.trail, age_s)[0] + estimate.nav_from_body @ swing
-        jacobian[:, layout.ATTITUDE] -= skew(lever)
+        if self._antenna_body.any():
+            jacobian[:, layout.ATTITUDE] -= skew(lever)
+            turning = estimate.nav_from_body @ skew(self._antenna_body)
+            jacobian += age_s * turning @ rate_jacobian(estimate.values, estimate.rate_body)
         jacobian[:, layout.POSITION_DELAY] = -velocity
 
         rows = 3 if math.isfinite(reading.place.height_m) else 2
@@ -107,7 +115,7 @@ class GnssPosition(Aid[Fix]):
         anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
 
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
-        """A Gauss-Markov process of the stated size. The innovations set its pace, as they set the fresh noise."""
+        """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
         sigma_m, before_m = fix.sigma_or(self.settings.gnss.sigma_m), estimate.fix_sigma_m
         sigma_m = sigma_m * np.sqrt(np.maximum(estimate.fix_wander, 1.0))
         pace = np.minimum(estimate.fix_wander, 1.0) / self.settings.gnss.correlation_time_s

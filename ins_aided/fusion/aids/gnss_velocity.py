@@ -8,15 +8,19 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.dynamics import rate_jacobian
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.lookback import acceleration_at, velocity_then
+from ins_aided.fusion.lookback import acceleration_at, nav_then, velocity_then
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.rotations import skew
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, GnssVelocity
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import enu_from_nav_of
+from ins_aided.strapdown.mechanisation import enu_from_nav_of, nav_from_body_of
 
 _SURELY_MOVING_M_S = 0.5
+_TIMING_JITTER_S = 0.02
+_ERROR_LASTS_S = 2.0  # receivers smooth, and reflections last
+_GROSS_SHARE = 0.15
+_LONGEST_DISTRUST_S = 60.0
 _DILUTION = np.array((1.0, 1.0, 2.0))
 
 
@@ -33,15 +37,41 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         if not math.isfinite(speed):
             return self.decline(estimate, "the velocity is not finite")
         estimate.seen_moving_ns = reading.stamp_ns if speed > _SURELY_MOVING_M_S else None
-        return estimate.georeferenced and super().fuse(estimate, epoch, reading)
+        if not estimate.georeferenced:
+            return False
+        observation = self.observe(estimate, epoch, reading)
+        if not self._is_trusted(estimate, observation):
+            return self.decline(estimate, "it contradicts the fixes; it must be east, north and up")
+        return self.weigh(estimate, observation, reading)
+
+    def _is_trusted(self, estimate: Estimate, observation: Observation) -> bool:
+        """A velocity in another frame would pass the gate while the heading is loose, and then turn the heading.
+
+        It also agrees by chance on some courses, so after a gross miss it must agree for longer than it missed.
+        """
+        status, step_s = estimate.status(self.name), min(self.interval_s(estimate), 1.0)
+        delay_sigma_s = math.sqrt(estimate.covariance[layout.VELOCITY_DELAY, layout.VELOCITY_DELAY])
+        late_m_s = math.hypot(*observation.jacobian[:2, layout.VELOCITY_DELAY].tolist()) * delay_sigma_s
+        gross_m_s = _GROSS_SHARE * estimate.speed_m_s + 3.0 * min(math.sqrt(observation.variance[0]) + late_m_s, 0.5)
+        if math.hypot(*observation.residual[:2].tolist()) < gross_m_s or not estimate.is_backed_by(
+            "gnss_position", 2.0
+        ):
+            estimate.velocity_distrust_s = max(estimate.velocity_distrust_s - step_s, 0.0)
+        else:
+            estimate.velocity_distrust_s = min(estimate.velocity_distrust_s + 3.0 * step_s, _LONGEST_DISTRUST_S)
+        if estimate.velocity_distrust_s:
+            estimate.note(self.name, status._replace(last_seen_ns=estimate.stamp_ns))
+        return not estimate.velocity_distrust_s
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: GnssVelocity) -> Observation:
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.VELOCITY_DELAY]
-        velocity, jacobian = velocity_then(estimate.velocity_nav, estimate.trail, age_s)
+        velocity, jacobian = velocity_then(estimate.velocity_nav, estimate.trail, estimate.error_rates, age_s)
         acceleration = acceleration_at(estimate.trail, age_s)
         jacobian[:, layout.VELOCITY_DELAY] = -acceleration
         if self._antenna_body.any():
-            by_rate = -estimate.nav_from_body @ skew(self._antenna_body)
+            by_rate = -nav_from_body_of(nav_then(estimate.nav, estimate.rate_body, estimate.trail, age_s)) @ skew(
+                self._antenna_body
+            )
             swing = by_rate @ estimate.rate_body
             velocity = velocity + swing
             jacobian += by_rate @ rate_jacobian(estimate.values, estimate.rate_body)
@@ -49,10 +79,10 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         enu_from_nav = enu_from_nav_of(estimate.nav)
 
         variance = (self.settings.gnss.velocity_sigma * _DILUTION) ** 2 * estimate.status(self.name).noise_factor
-        variance += 0.02**2 * (acceleration @ acceleration)
+        variance += _TIMING_JITTER_S**2 * (acceleration @ acceleration)
         variance += (estimate.covariance[layout.HEADING, layout.HEADING] * estimate.speed_m_s) ** 2
         rows = 3 if math.isfinite(reading.velocity_enu_m_s[2]) else 2
         residual = reading.velocity_enu_m_s - enu_from_nav @ velocity
         return Observation(
-            residual[:rows], (enu_from_nav @ jacobian)[:rows], variance[:rows], self.repeats(estimate, 1.0)
+            residual[:rows], (enu_from_nav @ jacobian)[:rows], variance[:rows], self.repeats(estimate, _ERROR_LASTS_S)
         )

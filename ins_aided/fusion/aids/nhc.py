@@ -10,16 +10,22 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.axle import axle_velocity
+from ins_aided.fusion.axle import axle_velocity, mounting
+from ins_aided.fusion.dynamics import force_jacobian
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.geometry.rotations import skew
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
-_AVERAGING_NS = int(0.5 * NS_PER_S)
+_AVERAGING_NS = NS_PER_S // 2  # about one swing of a body on its springs
+# Sideways, wind and camber steer the tyres a little, and their slip is not quite in proportion to the load.
+_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
+# Upward, springs give more than tyres do, and the body pitches about a point between the axles.
+_SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
 _PATIENCE_S = 5.0
+_NO_CORRECTIONS = np.zeros(layout.SIZE)
 # Columns of the running sums, after those of the Jacobian.
 _RESIDUAL, _FORWARD, _TURNING, _DURATION = range(layout.SIZE, layout.SIZE + 4)
 
@@ -31,17 +37,22 @@ class NonHolonomic(Aid[None]):
     noise_factors = (1.0, 25.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: None) -> bool:
-        earlier, corrections = estimate.gathered, estimate.corrections
-        estimate.gathered, estimate.corrections = None, np.zeros(layout.SIZE)
         if estimate.stationary and "zvu" in self.settings.aids:
+            estimate.gathered = None
             return False
-        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body)
-        estimate.gathered = sums if earlier is None else sums + _carried(earlier, corrections, estimate.transition)
+        self.gather(estimate, epoch)
         if epoch.end_ns // _AVERAGING_NS == epoch.start_ns // _AVERAGING_NS:
             return False
         fused = super().fuse(estimate, epoch, reading)
         estimate.gathered = None
         return fused
+
+    def gather(self, estimate: Estimate, epoch: Epoch) -> None:
+        """Adds this epoch to the running sums."""
+        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body)
+        if estimate.gathered is not None:
+            sums += _carried(estimate.gathered, estimate.corrections, estimate.transition)
+        estimate.gathered, estimate.corrections = sums, _NO_CORRECTIONS
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: None) -> Observation | None:
         if estimate.gathered is None:
@@ -49,20 +60,20 @@ class NonHolonomic(Aid[None]):
         vehicle, duration_s = self.settings.vehicle, estimate.gathered[0, _DURATION]
         mean = estimate.gathered / duration_s
         forward, (yaw_rate, pitch_rate) = mean[0, _FORWARD], mean[:, _TURNING].tolist()
-        sideways = math.hypot(
-            vehicle.constraint_sigma * 0.4,
-            0.002 * forward,
-            0.002 * forward**2 * yaw_rate,
-            vehicle.skid_m * yaw_rate,
-            0.0 * yaw_rate,
+        slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
+        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * yaw_rate)
+        vertical = math.hypot(
+            _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )
-        vertical = math.hypot(vehicle.constraint_sigma * 1.0, 0.005 * forward, 1.0 * pitch_rate)
         # What the linearisation leaves out while mounting and velocity are both uncertain.
         spreads = estimate.covariance.diagonal()
         unsure = spreads[layout.MOUNTING].max() * spreads[layout.VELOCITY].sum()
         variance = np.array((sideways**2, vertical**2)) * estimate.status(self.name).noise_factor + unsure
         return Observation(
-            mean[:, _RESIDUAL].copy(), mean[:, : layout.SIZE].copy(), variance, max(0.5 / duration_s, 1.0)
+            mean[:, _RESIDUAL].copy(),
+            mean[:, : layout.SIZE].copy(),
+            variance,
+            max(_AVERAGING_NS / NS_PER_S / duration_s, 1.0),
         )
 
     def recover(self, estimate: Estimate, observation: Observation, reading: None) -> bool:
@@ -79,12 +90,16 @@ class NonHolonomic(Aid[None]):
 def _instant(nav: Array, values: Array, rate_body: Array, load_body: Array) -> Array:
     """The sideways and the vertical row of the running sums, per second."""
     velocity, by_state = axle_velocity(nav, values, rate_body)
-    load = matrix_from_euler(0.0, values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1]) @ load_body
+    vehicle_from_body, mounting_axes = mounting(values)
+    load, load_by_state = vehicle_from_body @ load_body, vehicle_from_body @ force_jacobian(values, load_body)
+    load_by_state[:, layout.MOUNTING] = -skew(load) @ mounting_axes
     rows = np.ones((2, _DURATION + 1))
     # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
     for row, gain in enumerate((layout.SLIP_GAIN, layout.PITCH_GAIN)):
         angle_rad = values[gain] * load[1 - row]
-        rows[row, : layout.SIZE] = by_state[1 + row] + angle_rad * by_state[0]
+        rows[row, : layout.SIZE] = (
+            by_state[1 + row] + angle_rad * by_state[0] + values[gain] * velocity[0] * load_by_state[1 - row]
+        )
         rows[row, gain] = load[1 - row] * velocity[0]
         rows[row, _RESIDUAL] = -velocity[1 + row] - angle_rad * velocity[0]
         rows[row, _FORWARD], rows[row, _TURNING] = velocity[0], rate_body[2 - row]

@@ -11,7 +11,7 @@ from ins_aided.geometry.rotations import skew
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Standstill
 
-# A parked vehicle still rocks a little on its springs, but hardly turns.
+# A parked vehicle still rocks a little on its springs, but hardly turns; so does one that creeps. Per m/s of doubt.
 _ROCKING_RAD_M = np.array((0.05, 0.05, 0.02))
 _PATIENCE_S = 3.0
 
