@@ -1,0 +1,149 @@
+"""Every Jacobian of the filter against finite differences, at seeded random states."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
+from ins_aided.fusion.aids.nhc import NonHolonomic
+from ins_aided.fusion.aids.wheel import Wheel
+from ins_aided.fusion.aids.zaru import ZeroAngularRate
+from ins_aided.fusion.aids.zvu import ZeroVelocity
+from ins_aided.fusion.dynamics import predict
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.solution import solution_of
+from ins_aided.geometry.earth import Geodetic, TangentPlane
+from ins_aided.sensors.epochs import EpochCutter
+from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, Standstill, WheelSpeed
+from ins_aided.settings import Settings
+from ins_aided.settings.files import changed
+from ins_aided.strapdown import mechanisation as ins
+
+SETTINGS = changed(Settings(), {"gnss.antenna_m": [0.8, -0.3, 1.1], "imu.position_m": [0.2, 0.1, 0.3]})
+STEPS = np.full(layout.SIZE, 1e-4)
+STEPS[layout.POSITION] = STEPS[layout.FIX_ERROR] = 1.0
+STEPS[layout.VELOCITY] = STEPS[layout.ACCEL_BIAS] = STEPS[layout.AXLE_OFFSET] = 1e-2
+STEPS[layout.ATTITUDE] = STEPS[layout.POSITION_DELAY] = STEPS[layout.ACCEL_SCALE] = 1e-3
+SEEDS = range(4)
+
+
+def random_case(seed, moving=True):
+    """An estimate, and the 0.6 s of epochs that follow it."""
+    rng = np.random.default_rng(seed)
+    place = Geodetic(rng.uniform(-1.3, 1.3), rng.uniform(-3, 3), rng.uniform(0, 3000))
+    attitude = Rotation.from_euler("xyz", rng.normal(size=3) * (0.1, 0.1, 2.0)).as_matrix()
+    nav = ins.nav_state(place, moving * attitude @ (rng.normal(size=3) + (12, 0, 0)), attitude)
+    values = rng.normal(size=layout.SIZE) * 0.01
+    values[layout.NAVIGATION], values[layout.AXLE_OFFSET] = 0.0, rng.normal(size=3)
+    values[layout.EARTH_RATE] *= 0.005
+    values[layout.ACCEL_BIAS] *= moving
+    values[layout.ACCEL_SCALE] *= moving
+    values[[layout.POSITION_DELAY, layout.VELOCITY_DELAY, layout.WHEEL_DELAY]] = 0.2
+    estimate = Estimate(
+        0, nav, values, np.zeros((layout.SIZE, layout.SIZE)), TangentPlane(place), False, True, seed % 2 == 0
+    )
+    rate = values[layout.GYRO_BIAS] + moving * rng.normal(size=3) * (0.02, 0.02, 0.2)
+    force = attitude[2] * 9.8 + moving * rng.normal(size=3)
+    samples = ImuSamples(np.arange(-1, 61) * 10**7, np.tile(rate, (62, 1)), np.tile(force, (62, 1)))
+    return estimate, EpochCutter(20).cut(samples)
+
+
+def carried(estimate, epochs, error=None, each_epoch=None):
+    """The estimate, off by an error, after those epochs; and the product of their transitions."""
+    estimate, total = estimate.checkpoint(), np.eye(layout.SIZE)
+    if error is not None:
+        estimate.correct(error)
+    for epoch in epochs:
+        predict(estimate, epoch, np.zeros(6), np.zeros(layout.SIZE))
+        total[layout.NAVIGATION] = estimate.transition @ total
+        if each_epoch:
+            each_epoch(estimate, epoch)
+    return estimate, total
+
+
+def differences(function):
+    return np.column_stack([(function(step) - function(-step)) / (2 * step.max()) for step in np.diag(STEPS)])
+
+
+def navigation_error(true, estimate):
+    nav_from_true_nav = ins.ecef_from_nav_of(estimate.nav).T @ ins.ecef_from_nav_of(true.nav)
+    turn = nav_from_true_nav @ true.nav_from_body @ estimate.nav_from_body.T
+    return np.r_[
+        Rotation.from_matrix(turn).as_rotvec(),
+        nav_from_true_nav @ true.velocity_nav - turn @ estimate.velocity_nav,
+        (ins.position_ecef_of(true.nav) - ins.position_ecef_of(estimate.nav)) @ ins.ecef_from_nav_of(estimate.nav),
+    ]
+
+
+def assert_alike(estimate, analytic, numeric, share, floor):
+    """Column by column, since the states have different units."""
+    misses = np.abs(analytic - numeric).max(axis=0) - share * np.abs(numeric).max(axis=0)
+    if estimate.georeferenced:  # the Earth's rate is then no state
+        misses[layout.EARTH_RATE] = 0.0
+    assert (misses < floor).all(), (
+        f"states {np.flatnonzero(misses >= floor)} are off by {misses[misses >= floor].round(7).tolist()}"
+    )
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_transition(seed):
+    estimate, epochs = random_case(seed)
+    later, transition = carried(estimate, epochs)
+    numeric = differences(lambda error: navigation_error(carried(estimate, epochs, error)[0], later))
+    for block, floor in ((layout.ATTITUDE, 1e-7), (layout.VELOCITY, 1e-6), (layout.POSITION, 2e-4)):
+        # Less the identity, which would hide the small terms from the Earth's rotation and gravity.
+        identity = np.eye(layout.SIZE)[block]
+        assert_alike(estimate, transition[block] - identity, numeric[block] - identity, 0.015, floor)
+
+
+def reading_for(aid, estimate):
+    stamp_ns = estimate.stamp_ns - 30_000_000
+    return {
+        GnssPosition: Fix(stamp_ns, Geodetic(*ins.geodetic_of(estimate.nav)), np.ones(3)),
+        GnssVelocityAid: GnssVelocity(stamp_ns, np.array((1.0, 2.0, 3.0))),
+        Wheel: WheelSpeed(stamp_ns, 10.0),
+    }.get(aid, Standstill(stamp_ns))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("kind", [GnssPosition, GnssVelocityAid, Wheel, ZeroVelocity, ZeroAngularRate, NonHolonomic])
+def test_aid(kind, seed):
+    """The error is put in 0.6 s earlier, so that it also reaches the past motion that the aids look back on."""
+    aid = kind(SETTINGS)
+    estimate, epochs = random_case(seed, moving=kind not in (ZeroVelocity, ZeroAngularRate))
+
+    def gather(estimate, epoch):
+        if kind is NonHolonomic and epoch.end_ns >= epochs[-4].end_ns:
+            aid.gather(estimate, epoch)
+
+    later, transition = carried(estimate, epochs, each_epoch=gather)
+    reading = reading_for(kind, later)
+    analytic = aid.observe(later, epochs[-1], reading).jacobian @ transition
+    numeric = -differences(lambda e: aid.observe(carried(estimate, epochs, e, gather)[0], epochs[-1], reading).residual)
+    if kind is Wheel:  # it leaves out how far the Earth has turned within the delay: 0.001°
+        numeric[:, layout.EARTH_RATE] = analytic[:, layout.EARTH_RATE]
+    # Looking back takes the rates as constant, which leaves a few thousandths of the largest term.
+    assert_alike(estimate, analytic, numeric, 0.03, 0.005 * np.abs(numeric).max())
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_output_covariance(seed):
+    estimate, epochs = random_case(seed)
+    estimate, lever = carried(estimate, epochs)[0], np.array(SETTINGS.imu.position_m)
+    nominal = solution_of(estimate, lever)
+
+    def outputs(error):
+        solution = solution_of(carried(estimate, [], error)[0], lever)
+        turn = Rotation.from_matrix(solution.plane_from_vehicle @ nominal.plane_from_vehicle.T).as_rotvec()
+        return np.r_[
+            solution.position_m, turn, solution.velocity_m_s, solution.velocity_m_s @ solution.plane_from_vehicle
+        ]
+
+    root = np.random.default_rng(seed).normal(size=(layout.SIZE, layout.SIZE)) * 0.01
+    numeric = differences(outputs) @ root
+    estimate.covariance = root @ root.T
+    solution = solution_of(estimate, lever)
+    assert solution.covariance == pytest.approx(numeric[:9] @ numeric[:9].T, rel=1e-3, abs=1e-6)
+    assert solution.twist_covariance == pytest.approx(numeric[9:] @ numeric[9:].T, rel=1e-3, abs=1e-6)
