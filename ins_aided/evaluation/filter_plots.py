@@ -95,12 +95,18 @@ def state_figure(states: Mapping[str, StateHistory], timeline: Timeline) -> Figu
         for value, sigma, part, colour in zip(values.T, sigmas.T, state.parts, _COLOURS, strict=False):
             panel.fill_between(seconds, value - sigma, value + sigma, color=colour, alpha=0.17, lw=0)
             digits = max(1 - math.floor(math.log10(sigma[-1])), 0) if 0.0 < sigma[-1] < math.inf else 2
-            panel.plot(seconds, value, color=colour, lw=1.2, label=f"{part} {value[-1]:.{digits}f}".strip())
+            panel.plot(
+                seconds,
+                value,
+                color=colour,
+                lw=1.2,
+                label=f"{part} {round(value[-1], digits) + 0.0:.{digits}f}".strip(),
+            )
         settled = slice(len(seconds) // 8, None)
         low, high = np.nanmin((values - sigmas)[settled]), np.nanmax((values + sigmas)[settled])
         if np.isfinite(high - low):
             panel.set_ylim(low - 0.15 * (high - low) - 1e-9, high + 0.45 * (high - low) + 1e-9)
         panel.legend(loc="upper right", ncol=3, fontsize=8.5, handlelength=1, columnspacing=1, borderaxespad=0.2)
         panel.set_title(state.title, fontsize=10, loc="left")
-        timeline.dress(panel, state.unit, index >= len(shown) - 2)
+        timeline.dress(panel, f"estimate ({state.unit})", index >= len(shown) - 2)
     return figure

@@ -46,7 +46,9 @@ def report_html(study: Study) -> str:
     body = [
         page.box("verdict", verdict(study.summary, scores)),
         page.box("faults", faults, "Faults in the input") if faults else "",
-        page.box("notes", ["No faults were found in the input."] * (not faults) + notes) if notes or not faults else "",
+        page.box("notes", ["The checks found no fault in the input."] * (not faults) + notes)
+        if notes or not faults
+        else "",
         "<nav>" + "".join(f'<a href="#{anchor}">{title}</a>' for title, anchor in anchors.items()) + "</nav>",
     ]
     for title, anchor in anchors.items():
@@ -57,14 +59,17 @@ def report_html(study: Study) -> str:
 def _track(study: Study, timeline: Timeline) -> list[str]:
     words = "Seen from above."
     if study.outages:
-        words += " The solid line had all the fixes. Each dashed line is where the estimate went while they were cut."
+        words += " The blue line had all the fixes. Each orange one is where the estimate went while they were cut; "
+        words += "its number is the time of the cut, in seconds."
+    elif study.comparison and not study.comparison.fit:
+        words += " To see how far the estimate strays when GNSS is lost, evaluate with --outages."
     return [page.paragraph(words), as_html(track_plots.track_figure(study, timeline), "The track from above")]
 
 
 def _errors(study: Study, scores: dict[str, Any], timeline: Timeline) -> list[str]:
     if study.comparison is None:
         return []
-    if scores["reference"] == "fixes" and not scores["fitted"]:
+    if not scores["independent"]:
         words = "The estimate less the fixes. The filter used these fixes, so this shows agreement and not accuracy."
     else:
         words = "The estimate less the reference. Where the line stays in its band, the filter knows how wrong it is."
@@ -84,9 +89,9 @@ def _outages(study: Study, scores: dict[str, Any], timeline: Timeline) -> list[s
     if not study.outages:
         return []
     words = (
-        f"The drive was navigated again with GNSS withheld for {scores['outages']['length_s']:.0f} s at a time, as "
-        "in a tunnel, and all other aids left on. The cuts are spread over up to three runs, so that the filter recovers "
-        "between them."
+        f"The drive was navigated again with GNSS withheld for {scores['outages']['length_s']:.0f} s at a time, "
+        "as in a tunnel, and all other aids left on. The cuts are spread over up to three runs, so that the filter "
+        "recovers between them."
     )
     return [
         page.paragraph(words),
@@ -127,6 +132,8 @@ def _aids(study: Study, timeline: Timeline) -> list[str]:
         ),
         page.table([["Aid", "Fused", "Rejected or unusable", "Resets"], *rows]),
     ]
+    if study.summary["smoothed"]:
+        parts.append(page.paragraph("From here on the plots are the forward filter's, before smoothing."))
     updates = study.internals.updates()
     for name, aid in filter_plots.AIDS.items():
         if name in updates:

@@ -55,7 +55,12 @@ class Study:
         """The `evaluation` part of summary.json."""
         if self.truth is None or self.comparison is None:
             return {"reference": None}
-        scores = {"reference": "fixes" if self.truth.is_fixes else "truth", **scores_of(self.comparison)}
+        used_fixes = None if self.comparison.fit else truth_of(None, self.loaded.recording)
+        scores = {
+            "reference": "fixes" if self.truth.is_fixes else "truth",
+            "independent": not self.truth.repeats(used_fixes),
+            **scores_of(self.comparison),
+        }
         if not self.truth.is_fixes and not self.comparison.fit and (gaps := outages_in(self.comparison, self.gaps)):
             scores["gaps"] = outage_scores(gaps, self.truth)
         if self.outages:

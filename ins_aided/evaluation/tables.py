@@ -16,7 +16,6 @@ _ROWS = (
     ("roll_rms_deg", "Roll error, RMS", "°"),
     ("pitch_rms_deg", "Pitch error, RMS", "°"),
     ("yaw_rms_deg", "Yaw error, RMS", "°"),
-    ("drift_percent", "Drift: last error per distance driven", "%"),
     ("kitti_translation_percent", "KITTI relative error over 100–800 m", "%"),
     ("kitti_rotation_deg_km", "KITTI relative rotation error", "°/km"),
     ("nees_median", f"Horizontal NEES, median ({NEES_MEDIAN:.1f} if the sigmas are right)", ""),
@@ -34,6 +33,8 @@ def number(value: float | None) -> str:
 
 def score_table(scores: dict[str, Any]) -> Table:
     rows = [[label, number(scores[key]), unit] for key, label, unit in _ROWS if scores[key] is not None]
+    if scores["fitted"]:  # with GNSS the error does not grow with distance
+        rows.append(["Drift: last error per distance driven", number(scores["drift_percent"]), "%"])
     return [["Figure", "Value", "Unit"], *rows]
 
 
@@ -46,7 +47,9 @@ def outage_table(outages: dict[str, Any], zero_s: float) -> Table:
 def ablation_table(scores: dict[str, Any]) -> Table:
     keys = ("north_rms_m", "east_rms_m", "horizontal_rms_m", "drift_percent", "kitti_translation_percent")
     rows = [[way, *(number(each[key]) for key in keys)] for way, each in scores["ablation"].items()]
-    return [["Without GNSS", "North RMS (m)", "East RMS (m)", "Horizontal RMS (m)", "Drift (%)", "KITTI (%)"], *rows]
+    header = ["Without GNSS", "North RMS (m)", "East RMS (m)", "Horizontal RMS (m)", "Drift (%)", "KITTI (%)"]
+    has_kitti = any(each[keys[-1]] is not None for each in scores["ablation"].values())
+    return [row if has_kitti else row[:-1] for row in (header, *rows)]
 
 
 def as_text(table: Table) -> list[str]:

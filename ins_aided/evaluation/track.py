@@ -14,6 +14,7 @@ from ins_aided.sensors.samples import NS_PER_S, Stamps
 
 _UNDER_WAY_M = 10.0  # further than the fixes of a parked vehicle wander
 _WALKING_M_S, _FIRST_MOMENTS_S = 1.0, 3.0
+_SAME_PLACE_M = 0.002  # no two receivers agree so well
 
 
 def columns(trajectory: Trajectory, *names: str) -> Array:
@@ -103,6 +104,15 @@ class Truth:
 
     def travelled_m(self, at_s: Array) -> Array:
         return np.interp(at_s, *self._odometer)
+
+    def repeats(self, fixes: "Truth | None") -> bool:
+        """Whether it is the fixes themselves, under another name."""
+        if fixes is None:
+            return False
+        apart_m = on_plane(fixes.geodetic, self.plane)[0][:, :2] - interpolated(
+            fixes.seconds, self.seconds, self.level_m
+        )
+        return bool(np.median(np.hypot(*apart_m.T)) < _SAME_PLACE_M)
 
     @property
     def sets_off_s(self) -> float:

@@ -48,15 +48,17 @@ def draw_track(panel: Axes, study: Study, timeline: Timeline) -> None:
     seconds, track_m = _track(study)
     if study.truth and study.comparison:
         true_m = study.comparison.true_position_m[evenly(len(study.comparison.seconds), _TRACK_POINTS), :2]
-        panel.plot(*true_m.T, color="#c3c9d1", lw=5, label="fixes" if study.truth.is_fixes else "reference")
+        panel.plot(*true_m.T, color="#cfd4db", lw=6, zorder=1.6, label="fixes" if study.truth.is_fixes else "reference")
     panel.plot(*track_m[evenly(len(track_m), _TRACK_POINTS)].T, color=BLUE, lw=1.2, label="estimate")
     for start_s, end_s in timeline.gaps:
         inside_m = track_m[(seconds >= start_s) & (seconds <= end_s)]
         panel.plot(*inside_m[evenly(len(inside_m))].T, color=ORANGE, lw=2, label="no GNSS")
     for outage in study.outages:
         cut_m = outage.comparison.position_m[:, :2]
-        panel.plot(*cut_m[evenly(len(cut_m), 200)].T, color=RED, lw=1.2, ls="--", label="with GNSS cut")
-        panel.plot(*cut_m[-1], "x", color=RED, ms=7, label="end of a cut")
+        panel.plot(*cut_m[evenly(len(cut_m), 200)].T, color=RED, lw=2.2, zorder=1.8, label="with GNSS cut")
+        panel.plot(*cut_m[-1], "x", color=RED, ms=8, mew=2, label="end of a cut")
+        start = f"{outage.start_s - timeline.zero_s:.0f}"
+        panel.annotate(start, tuple(cut_m[-1]), (6, 4), textcoords="offset points", color=RED, fontsize=8)
     if timeline.stops:
         stops_m = interpolated(np.mean(timeline.stops, axis=1), seconds, track_m)
         panel.plot(*stops_m.T, "s", color="k", mfc="none", ms=8, label="stop")

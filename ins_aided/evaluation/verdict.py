@@ -38,6 +38,8 @@ def verdict(summary: dict[str, Any], scores: dict[str, Any]) -> list[str]:
         f"Over {drive} the {track} is {rms_m} m RMS from the reference horizontally, and "
         f"{number(scores['horizontal_max_m'])} m at worst."
     ]
+    if not scores["independent"]:
+        lines.append("The reference repeats the fixes that the filter used, so only outages show its own accuracy.")
     if gaps := scores.get("gaps"):
         longest = max(gaps["each"], key=lambda gap: gap["length_s"])
         lines.append(
