@@ -33,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ins_aided.calibration.allan_files import noise_files, table_lines
+    from ins_aided.recordings.allan_files import noise_files, table_lines
     from ins_aided.recordings.outputs import write_together
 
     settings = options.settings_from(arguments)

@@ -50,7 +50,8 @@ def settings_from(arguments: argparse.Namespace) -> Settings:
         if not equals:
             raise InputError(f"--set {assignment}: write it as NAME=VALUE")
         try:
-            value = yaml.safe_load(text) if text else ""
+            # Every value stays text until its parameter reads it, since YAML takes 045 for octal and "no" for false.
+            value = yaml.load(text, yaml.BaseLoader) if text else ""
         except yaml.YAMLError:
             value = text
         settings = changed(settings, {name.strip().removesuffix(":"): value}, "--set")

@@ -74,7 +74,9 @@ def parameter_file_text(values: Mapping[str, Any]) -> str:
     plain = {name: list(value) if isinstance(value, tuple) else value for name, value in values.items() if value != ()}
     if values.get("aids") == ():
         plain["aids"] = "none"
-    return yaml.safe_dump({"/**": {"ros__parameters": plain}}, default_flow_style=None, sort_keys=False, width=120)
+    texts = [yaml.safe_dump([value], default_flow_style=True, width=math.inf).strip()[1:-1] for value in plain.values()]
+    lines = [f"    {name}: {text}\n" for name, text in zip(plain, texts, strict=True)]
+    return "/**:\n  ros__parameters:" + ("\n" if plain else " {}\n") + "".join(lines)
 
 
 def _sections(path: Path, tree: dict[Any, Any], node: str) -> Iterator[tuple[str, dict[Any, Any]]]:
@@ -98,7 +100,8 @@ def _dotted(tree: dict[Any, Any], prefix: str) -> Iterator[tuple[str, Any]]:
 def _checked(name: str, value: Any) -> Any:
     default, description = _KNOWN[name]
     if isinstance(default, bool):
-        if not isinstance(value, bool):
+        value = {"true": True, "false": False}.get(str(value).lower())
+        if value is None:
             raise ValueError("must be true or false")
         return value
     if isinstance(default, int):
