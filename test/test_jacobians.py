@@ -34,7 +34,7 @@ def random_case(seed, moving=True):
     rng = np.random.default_rng(seed)
     place = Geodetic(rng.uniform(-1.3, 1.3), rng.uniform(-3, 3), rng.uniform(0, 3000))
     attitude = Rotation.from_euler("xyz", rng.normal(size=3) * (0.1, 0.1, 2.0)).as_matrix()
-    nav = ins.nav_state(place, moving * attitude @ (rng.normal(size=3) + (12, 0, 0)), attitude)
+    nav = ins.nav_state(place, moving * attitude @ (rng.normal((12, 0, 0))), attitude)
     values = rng.normal(size=layout.SIZE) * 0.01
     values[layout.NAVIGATION], values[layout.AXLE_OFFSET] = 0.0, rng.normal(size=3)
     values[layout.EARTH_RATE] *= 0.005

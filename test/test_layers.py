@@ -8,8 +8,9 @@ import pytest
 PACKAGE = Path(__file__).resolve().parents[1] / "ins_aided"
 # Each may import those before it.
 LAYERS = [
-    "errors", "kernels", "presets", "settings", "geometry", "sensors", "alignment", "strapdown", "stationarity", "fusion",
-    "navigator", "calibration", "recordings", "simulation", "evaluation", "nodes", "cli", "__main__", "__init__",
+    "errors", "kernels", "presets", "settings", "geometry", "sensors", "alignment", "strapdown", "stationarity",
+    "fusion", "navigator", "calibration", "recordings", "simulation", "evaluation", "nodes", "cli", "__main__",
+    "__init__",
 ]  # fmt: skip
 
 

@@ -1,6 +1,7 @@
 """The strapdown integration against the simulator, which shares none of its code, and against closed forms."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -29,7 +30,7 @@ def free_run(scenario, north_slaved=False):
         matrix_from_euler(*truth.roll_pitch_yaw_rad[first]),
     )
     errors = []
-    for start, end in zip(marks[:-1], marks[1:], strict=True):
+    for start, end in pairwise(marks):
         part = imu[rows[start] - 1 : rows[end] + 1]
         nav = ins.integrate(nav, part.stamps_ns, part.gyro, part.accel, ins.EARTH_RATE_ECEF, north_slaved)
         errors.append(np.linalg.norm(ins.position_ecef_of(nav) - ecef_from_geodetic(Geodetic(*truth.geodetic[end]))))

@@ -209,9 +209,7 @@ def test_clipping_grows_the_uncertainty_to_cover_the_error(drive):
     assert 0.3 * grown_deg < error_deg < 3.0 * grown_deg
 
 
-@pytest.mark.parametrize(
-    "variance", [0.0, 1e12, math.nan, -1.0, pytest.param(1e300, marks=pytest.mark.xfail(reason="the filter overflows"))]
-)
+@pytest.mark.parametrize("variance", [0.0, 1e12, math.nan, -1.0, 1e300])
 def test_any_covariance_in_a_bag(tmp_path, capsys, drive, variance):
     """Only -1 means anything in an Imu: that there is no such reading. Here every tenth message has the value."""
     pytest.importorskip("rosbags")

@@ -1,0 +1,137 @@
+"""Prints the tables of docs/accuracy.md, scoring `ins-aided run` as a black box with an independent scorer."""
+
+import argparse
+import csv
+import json
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from harder_drives import COPIES
+from page_tables import table
+
+from ins_aided.recordings.drive_folder import read_drive, read_reference, write_drive
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+DATA = Path(os.environ.get("INS_AIDED_DATA", CHECKOUT.parent / "shared" / "data"))
+RUN = f"{sys.executable} -m ins_aided run"
+CARS = ("colorado_rtk", "kitti_0028", "kingston_urban")
+RESTING_M_S = 0.05
+FIXED = ("vehicle.mounting_sigma_deg", "vehicle.axle_sigma_m", "gnss.delay_sigma_s", "imu.gyro_scale_sigma")
+WITHOUT = {
+    "the wheel constraint": "--aids zvu,zaru,gnss",
+    "zero velocity and rate": "--aids nhc,gnss",
+    "both: GNSS alone": "--aids gnss",
+    "self-calibration": " ".join(f"--set {name}=0" for name in (*FIXED, "imu.accel_scale_sigma")),
+}
+
+
+class Scores:
+    def __init__(self, scorer: Path, pool: ThreadPoolExecutor) -> None:
+        self._scorer, self._pool, self._asked = scorer, pool, {}
+
+    def of(self, drive: Path | str, protocol: str = "outage", flags: str = "", wheel: bool = False):
+        """A future, so that the scores of a table are made side by side."""
+        command = [sys.executable, self._scorer, DATA / "drives" / drive, "--protocol", protocol]
+        command += ["--command", f"{RUN} {{drive}} --out {{out}} {flags}", *(["--wheel"] if wheel else [])]
+        key = tuple(command)
+        if key not in self._asked:
+            self._asked[key] = self._pool.submit(lambda: json.loads(subprocess.check_output(command)))
+        return self._asked[key]
+
+
+def outage_cells(score) -> list[str]:
+    figures = score.result()
+    return [
+        f"{figures['error_m']:.1f}",
+        f"{figures['percent_of_distance']:.1f}",
+        f"{round(figures['inside_99_percent_ellipse'] * figures['outages'])} of {figures['outages']:.0f}",
+        f"{figures['median_nees']:.1f}",
+    ]
+
+
+def metres(score) -> str:
+    return "–" if score is None else f"{score.result()['error_m']:.{1 if score.result()['error_m'] >= 1 else 2}f}"
+
+
+OUTAGE_COLUMNS = ["outage (m)", "% of distance", "inside the 99 % ellipse", "median NEES"]
+
+
+def drives(scores: Scores, _: Path) -> str:
+    rows = {name: (scores.of(name), scores.of(name, "imu-only"), scores.of(name, "aided")) for name in CARS}
+    rows["kingston_urban, wheel speed"] = scores.of("kingston_urban", wheel=True), None, None
+    rows["husky_lot, wheel speed"] = scores.of("husky_lot", flags="--config diff_drive", wheel=True), None, None
+    return table(
+        ["drive", *OUTAGE_COLUMNS, "IMU only (m)", "all GNSS (m)"],
+        ([name, *outage_cells(outage), metres(alone), metres(aided)] for name, (outage, alone, aided) in rows.items()),
+    )
+
+
+def harder(scores: Scores, scratch: Path) -> str:
+    source, rows = DATA / "drives" / "colorado_rtk", {}
+    for index, (name, change) in enumerate(COPIES.items()):
+        folder = scratch / f"copy_{index}"
+        write_drive(folder, change(read_drive(source)))
+        shutil.copyfile(source / "truth.csv", folder / "truth.csv")
+        rows[name] = scores.of(folder), None if "fixes" in name else scores.of(folder, "imu-only")
+    return table(
+        ["colorado_rtk with", *OUTAGE_COLUMNS, "IMU only (m)"],
+        ([name, *outage_cells(outage), metres(alone)] for name, (outage, alone) in rows.items()),
+    )
+
+
+def ablation(scores: Scores, _: Path) -> str:
+    rows = {name: [scores.of(car, flags=flags) for car in CARS] for name, flags in {"nothing": "", **WITHOUT}.items()}
+    return table(["left out", *CARS], ([name, *map(metres, row)] for name, row in rows.items()))
+
+
+def stops(_: Scores, scratch: Path) -> str:
+    rows = []
+    for name in CARS:
+        reference, cells = read_reference(DATA / "drives" / name), [name]
+        for flags in ("--aids zvu,zaru,nhc,gnss", "--aids zvu,zaru,nhc"):
+            command = [*RUN.split(), DATA / "drives" / name, "--out", scratch / "run", *flags.split()]
+            subprocess.run(command, check=True, capture_output=True)
+            with (scratch / "run" / "trajectory.csv").open() as stream:
+                seconds, still = np.array([(row["t"], row["stationary"]) for row in csv.DictReader(stream)], float).T
+            speed = np.interp(seconds, reference.seconds, np.hypot(*reference.velocity_enu_m_s[:, :2].T))
+            resting = speed < RESTING_M_S
+            cells += [f"{resting @ np.gradient(seconds):.0f}"] if len(cells) == 1 else []
+            cells += [
+                f"{still[resting].mean():.0%}" if resting.any() else "–",
+                f"{speed[still > 0].max(initial=0):.2f}",
+            ]
+        rows.append(cells)
+    fastest = "fastest stop (m/s)"
+    return table(["drive", "at rest (s)", "found", fastest, "found without GNSS", fastest], rows)
+
+
+def main() -> None:
+    tables = {function.__name__: function for function in (drives, harder, ablation, stops)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
+    parser.add_argument("--scorer", type=Path, default=DATA.parent / "tools" / "score_drive.py")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    parser.add_argument("--write", action="store_true", help="also put the tables into the page")
+    arguments = parser.parse_args()
+    if not arguments.scorer.is_file() or not (DATA / "drives").is_dir():
+        sys.exit(f"this needs the drives in {DATA} (set INS_AIDED_DATA) and the scorer {arguments.scorer}")
+    page = CHECKOUT / "docs" / "accuracy.md"
+    with tempfile.TemporaryDirectory() as scratch, ThreadPoolExecutor(arguments.jobs) as pool:
+        scores = Scores(arguments.scorer, pool)
+        for name in arguments.only:
+            text = tables[name](scores, Path(scratch))
+            print(text, end="\n\n", flush=True)
+            if arguments.write:
+                marked = re.compile(rf"(<!-- {name} -->\n).*?(<!-- end -->)", re.DOTALL)
+                page.write_text(marked.sub(rf"\g<1>{text}\n\g<2>", page.read_text("utf-8")), "utf-8")
+
+
+if __name__ == "__main__":
+    main()
