@@ -1,15 +1,19 @@
 """The backward pass, against batch least squares and against the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from simulated import BLOCK, SET_OFF, drive, position_errors, yaw_errors_deg
+from simulated import BLOCK, SET_OFF, drive, horizontal_errors, position_errors, yaw_errors_deg
 
 from ins_aided.errors import InputError
 from ins_aided.evaluation.offline import navigate
 from ins_aided.fusion import smoother
 from ins_aided.fusion.journal import Fade, Prediction, Update
+from ins_aided.geometry.earth import TangentPlane
 from ins_aided.settings import Settings
-from ins_aided.simulation import Outage, Start
+from ins_aided.settings.files import changed
+from ins_aided.simulation import Leg, Outage, Start
 
 STATES, MOVING, STEPS = 6, 3, 12
 FADING, CONSTANT, FIXED = 3, 4, 5
@@ -34,7 +38,12 @@ def linear_filter(seed, spare):
             jacobian[:, FADING] *= not first
             weighed, residual = jacobian @ covariance @ jacobian.T + 0.2 * np.eye(2), reading - jacobian @ mean
             gain = covariance @ jacobian.T @ np.linalg.inv(weighed)
-            gain[CONSTANT] *= not (spare and first)
+            if spare and first:
+                withheld = gain * (np.arange(STATES) == CONSTANT)[:, None]
+                gain, prior = (
+                    gain - withheld,
+                    (mean - withheld @ residual, covariance + withheld @ weighed @ withheld.T),
+                )
             left = np.eye(STATES) - gain @ jacobian
             mean, covariance = mean + gain @ residual, left @ covariance @ left.T + 0.2 * gain @ gain.T
             # As in the real filter, one update comes before the fade.
@@ -75,13 +84,13 @@ def test_it_equals_conditioning_on_all_readings_at_once(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
-def test_a_spared_state_stays_spared(seed):
+def test_sparing_a_state_counts_as_noise_on_it(seed):
     steps = linear_filter(seed, spare=True)
     results = smoothed(steps)
     for earlier, later, (mean, covariance), after in zip(steps, steps[1:], results, results[1:], strict=False):
         gain = earlier["covariance"] @ later["transition"].T @ np.linalg.pinv(later["prior"][1])
         assert mean == pytest.approx(earlier["mean"] + gain @ (after[0] - later["prior"][0]), abs=1e-6)
-        assert mean[CONSTANT] == pytest.approx(steps[-1]["mean"][CONSTANT], abs=1e-7)
+        assert np.linalg.eigvalsh(earlier["covariance"] - covariance).min() > -1e-9
         assert mean[FIXED] == 0.0 and np.linalg.eigvalsh(covariance).min() > -1e-12
 
 
@@ -119,6 +128,18 @@ def test_the_heading_is_carried_back_to_the_first_fix(tunnel):
     first = np.argmax(np.isfinite(run.forward["lat"]))
     assert run.forward["sigma_yaw"][first] > 90.0
     assert abs(yaw_errors_deg(simulated, run.trajectory)[first]) < 3.0 * run.trajectory["sigma_yaw"][first] < 45.0
+
+
+def test_a_wrong_first_fix_after_an_outage_does_not_bend_the_track():
+    simulated = drive((*SET_OFF, *BLOCK, Leg(16)), outages=[Outage(25, 20)])
+    fixes = list(simulated.recording.fixes)
+    row = next(row for row, fix in enumerate(fixes) if fix.stamp_ns > 30e9)
+    fixes[row] = replace(fixes[row], place=TangentPlane(fixes[row].place).place_of(np.array((9.0, 9.0, 0.0))))
+    recording = replace(simulated.recording, fixes=fixes, gnss_velocities=[])
+    run = navigate(recording, changed(Settings(), {"aids": "gnss,zvu,zaru", "filter.rate_hz": 10}), smooth=True)
+    assert run.withdrawn_fixes == 1
+    assert horizontal_errors(simulated, run.trajectory, 25).max() < 4.0
+    assert horizontal_errors(simulated, run.forward, 45.2, 46).min() > 8.0
 
 
 def test_steps_that_wait_in_a_file_give_the_same_result(monkeypatch, tmp_path):

@@ -8,6 +8,7 @@ from itertools import chain, pairwise
 
 import numpy as np
 
+from ins_aided.evaluation.hindsight import Hindsight
 from ins_aided.fusion.dynamics import coasted
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.smoother import Smoother
@@ -27,6 +28,7 @@ class Run:
     trajectory: Trajectory
     navigator: Navigator  # as it stood at the end
     forward: Trajectory | None = None  # the filter's own, where `trajectory` is smoothed
+    withdrawn_fixes: int = 0  # that the filter believed and the smoother does without
 
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
@@ -61,7 +63,7 @@ def navigate(
     """
     navigator, forward, rows = Navigator(settings), Trajectory(), _Rows(settings, rate_hz)
     navigator.fusion.journaling = journaling or smooth
-    done, total = 0, max(len(recording.imu), 1) * (2 if smooth else 1)
+    hindsight, tally = Hindsight(), _Tally(len(recording.imu) * (2 if smooth else 1), on_progress)
     with closing(Smoother()) as smoother:
         before = None
         for epoch, estimate in steps(navigator, recording):
@@ -71,21 +73,49 @@ def navigate(
                 on_step(epoch, estimate)
             if estimate and smooth:
                 smoother.add(epoch, estimate)
-            before, done = estimate, done + len(epoch.samples) - 2
-            on_progress(done / total)
+                hindsight.watch(estimate)
+            before = estimate
+            tally.count(epoch)
         if not smooth:
             return Run(forward, navigator)
+        mended = hindsight.without_doubted(recording)
+        if len(mended.fixes) == len(recording.fixes):
+            return Run(_smoothed(smoother, rows, tally), navigator, forward)
 
-        backward = Trajectory()
-        for step, earlier in pairwise(chain(smoother.backward(), [None])):
-            assert step is not None
-            epoch, estimate = step
-            before = earlier[1] if earlier and earlier[0].end_ns == epoch.start_ns else None
-            for solution in reversed(rows.of(epoch, before, estimate)):
-                backward.append(solution)
-            done += len(epoch.samples) - 2
-            on_progress(done / total)
-    return Run(backward.rows(np.arange(len(backward))[::-1]), navigator, forward)
+    navigator = Navigator(settings)
+    navigator.fusion.journaling = True
+    tally.total += len(recording.imu)
+    with closing(Smoother()) as smoother:
+        for epoch, estimate in steps(navigator, mended):
+            if estimate:
+                smoother.add(epoch, estimate)
+            tally.count(epoch)
+        return Run(_smoothed(smoother, rows, tally), navigator, forward, len(recording.fixes) - len(mended.fixes))
+
+
+def _smoothed(smoother: Smoother, rows: "_Rows", tally: "_Tally") -> Trajectory:
+    backward = Trajectory()
+    for step, earlier in pairwise(chain(smoother.backward(), [None])):
+        assert step is not None
+        epoch, estimate = step
+        before = earlier[1] if earlier and earlier[0].end_ns == epoch.start_ns else None
+        for solution in reversed(rows.of(epoch, before, estimate)):
+            backward.append(solution)
+        tally.count(epoch)
+    return backward.rows(np.arange(len(backward))[::-1])
+
+
+@dataclass
+class _Tally:
+    """Of the IMU samples that all passes have been through."""
+
+    total: int
+    on_progress: Callable[[float], None]
+    done: int = 0
+
+    def count(self, epoch: Epoch) -> None:
+        self.done += len(epoch.samples) - 2
+        self.on_progress(self.done / self.total)
 
 
 class _Rows:

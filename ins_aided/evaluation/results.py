@@ -28,6 +28,9 @@ def outcome_of(name: str, run: Run, loaded: Loaded) -> tuple[dict[str, Any], Tan
         cause = cause or run.navigator.aligner.remark or "it needs 3 s of finite IMU samples with increasing stamps"
         raise InputError(f"{name}: navigation never started: {cause}")
     summary = summary_of_run(run, loaded.settings, loaded.recording)
+    if run.withdrawn_fixes:
+        warning = f"the smoothed track leaves out {run.withdrawn_fixes} of the fixes, which later ones proved wrong"
+        summary["warnings"].append(warning)
     return {**summary, "smoothed": run.forward is not None}, estimate.plane
 
 

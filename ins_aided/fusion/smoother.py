@@ -1,7 +1,8 @@
 """The Rauch-Tung-Striebel smoother: a backward pass over the filter's journal.
 
-This form needs only each step's prior and posterior, so it also honours updates that spare some states. An adjoint
-(Bryson-Frazier) pass would hand those states the very residuals that the filter kept from them.
+An update that spares some states equals a full update after which those states move back, and gain as much noise as
+they were told. It is smoothed as that. Taken at face value, it would pass half a correction back through equations
+that need the other half, and the smoothed sigma could exceed the filter's.
 """
 
 import pickle
@@ -104,9 +105,9 @@ def step_back(earlier: Array, journal: list[Entry], later: Array, error: Array, 
         elif isinstance(entry, Prediction):
             moved[: len(entry.transition)] = entry.transition @ moved
         elif isinstance(entry, Update) and entry.fused:
-            gain = kept[:, None] * entry.gain
+            gain = kept[:, None] * _full_gain(entry, prior)
             error = error + gain @ entry.residual
-            prior += _reduction(entry, gain, prior)
+            prior += gain @ entry.weighed @ gain.T
     moved *= kept[:, None]
 
     sigmas = np.sqrt(np.maximum(prior.diagonal(), 0.0))
@@ -120,17 +121,14 @@ def step_back(earlier: Array, journal: list[Entry], later: Array, error: Array, 
     return gain @ error, 0.5 * (covariance + covariance.T)
 
 
-def _reduction(update: Update, gain: Array, after: Array) -> Array:
-    """What an update took from the covariance."""
-    reduction = gain @ update.weighed @ gain.T
+def _full_gain(update: Update, after: Array) -> Array:
+    """With the rows of the spared states, which the covariance after the update gives away."""
     spared = ~update.gain.any(axis=1) & (after.diagonal() > 0.0)
-    if spared.any():
-        # Their ties to the other states shrank too, by a gain that what is left of those ties gives away.
-        left = np.eye(len(update.residual)) - update.jacobian @ update.gain
-        ties = gain @ np.linalg.solve(left + _RIDGE * np.eye(len(left)), update.jacobian @ after[:, spared])
-        reduction[:, spared] += ties
-        reduction[spared] += ties.T
-    return reduction
+    if not spared.any():
+        return update.gain
+    gain, left = update.gain.copy(), (1.0 + _RIDGE) * np.eye(len(update.residual)) - update.jacobian @ update.gain
+    gain[spared] = np.linalg.solve(left @ update.weighed, update.jacobian @ after[:, spared]).T
+    return gain
 
 
 @cache
