@@ -28,7 +28,7 @@ def number(value: float | None) -> str:
     if value is None:
         return "–"
     size = abs(value)
-    return f"{value:,.{0 if size >= 100 else 1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
+    return f"{value:,.{0 if size >= 100 or not size else 1 if size >= 10 else 2 if size >= 0.1 else 3}f}"
 
 
 def score_table(scores: dict[str, Any]) -> Table:

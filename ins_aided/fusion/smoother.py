@@ -50,7 +50,7 @@ class Smoother:
             except OSError as error:
                 raise InputError(
                     f"{tempfile.gettempdir()}: cannot hold the smoother's steps ({error.strerror}); "
-                    "set TMPDIR to a folder with 1 GB free for each hour of the recording"
+                    "set TMPDIR to a folder with 1.2 GB free for each hour of the recording"
                 ) from None
             self._block = []
 
