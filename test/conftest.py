@@ -1,11 +1,40 @@
 """Fixtures that every test may use."""
 
 import os
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+
+
+class _WithoutRos(pytest.Module):
+    def collect(self):
+        pytest.skip("ROS 2 is not installed; `make test` sets it up")
+
+
+def pytest_pycollect_makemodule(module_path, parent):
+    """The node tests skip without ROS 2, unless it is required: then their imports fail."""
+    optional = os.environ.get("INS_AIDED_REQUIRE_ROS") != "1"
+    if module_path.name.startswith("test_nodes_") and optional and not (find_spec("rclpy") and find_spec("tf2_msgs")):
+        return _WithoutRos.from_parent(parent, path=module_path)
+    return None
+
+
+@pytest.fixture(scope="session")
+def ros(tmp_path_factory):
+    """rclpy, started in a domain of its own that stays on this computer."""
+    from ins_aided.nodes.stack import isolate
+
+    isolate()
+    os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+    yield
+    rclpy.try_shutdown()
 
 
 @pytest.fixture(scope="session")

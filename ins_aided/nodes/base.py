@@ -12,6 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
@@ -26,6 +27,7 @@ RELIABLE = QoSProfile(depth=1000)
 OUTPUT = QoSProfile(depth=50)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SILENCE_S = 2.0
+_UNPUBLISHED = ", which nobody publishes"
 
 
 @dataclass
@@ -37,7 +39,7 @@ class Report:
 
 class InsNode(Node):
     def __init__(self, name: str) -> None:
-        super().__init__(name, automatically_declare_parameters_from_overrides=True)
+        super().__init__(name)
         self.settings = self._declare_settings()
         self._heard_s: dict[str, float] = {}
         self._logged: set[str] = set()
@@ -70,30 +72,35 @@ class InsNode(Node):
         if time.monotonic() - self._heard_s.get(topic, -_SILENCE_S) < _SILENCE_S:
             return []
         name = self.resolve_topic_name(topic)
-        return [f"waiting for {name}" + ("" if self.count_publishers(name) else ", which nobody publishes")]
+        return [f"waiting for {name}" + ("" if self.count_publishers(name) else _UNPUBLISHED)]
 
     def shifted_ns(self, stamp_ns: int, offset_s: float) -> int:
         return stamp_ns + round(offset_s * NS_PER_S)
 
     def _declare_settings(self) -> Settings:
-        given = {name: parameter.value for name, parameter in self.get_parameters_by_prefix("").items()}
+        # rclpy's public way to see every override fails on an empty list, which reaches it without a type or a value.
+        overrides = self._parameter_overrides
+        given = {name: () if each.value is None else each.value for name, each in overrides.items()}
         settings = with_saved_calibration(changed(Settings(), given, self.get_name()))
-        declarations = []
         for name, value, description in flatten(settings):
-            if name in given:
-                self.undeclare_parameter(name)
             descriptor = ParameterDescriptor(
                 description=description.text + (f" [{description.unit}]" if description.unit else ""),
                 additional_constraints=_constraints(description),
-                read_only=True,
-                dynamic_typing=True,  # so that 20 serves for 20.0
+                read_only=value != (),
+                dynamic_typing=True,
             )
-            declarations.append((name, list(value) if isinstance(value, tuple) else value, descriptor))
-        self.declare_parameters("", declarations, ignore_override=True)
+            plain = list(value) if isinstance(value, tuple) else value
+            self.declare_parameter(name, plain, descriptor, ignore_override=True)
+            if value == ():  # which was declared as bytes
+                kind = Parameter.Type.STRING_ARRAY if description.choices else Parameter.Type.DOUBLE_ARRAY
+                self.set_parameters([Parameter(name, kind, [])])
+                self.describe_parameter(name).read_only = True
         return settings
 
     def _diagnose(self) -> None:
         report = self.report()
+        topics = (subscription.topic_name for subscription in self.subscriptions)
+        report.facts["unpublished_inputs"] = [topic for topic in topics if not self.count_publishers(topic)]
         status = DiagnosticStatus(
             level=DiagnosticStatus.WARN if report.warnings else DiagnosticStatus.OK,
             name=self.get_fully_qualified_name().lstrip("/"),
@@ -106,7 +113,7 @@ class InsNode(Node):
         self._diagnostics.publish(message)
         # Each kind of warning is logged once, whatever its figures, and not while the other nodes are still starting.
         for warning in report.warnings if time.monotonic() - self._started_s > 2.0 * _SILENCE_S else ():
-            if (kind := re.sub(r"[-+\d.]+", "", warning)) not in self._logged:
+            if (kind := re.sub(rf"[-+\d.]+|{_UNPUBLISHED}", "", warning)) not in self._logged:
                 self._logged.add(kind)
                 self.get_logger().warning(warning)
 

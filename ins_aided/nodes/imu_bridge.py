@@ -19,8 +19,8 @@ from ins_aided.sensors.device import SerialDevice
 from ins_aided.strapdown.odom_track import Pose
 
 _POLL_PERIOD_S = 0.002
-# /tf_static can take this long to reach a new node. Samples on the wrong axes would ruin the estimate.
-_TRANSFORM_PATIENCE_S = 2.0
+# /tf_static can take a DDS heartbeat, 3 s, to reach a new node. Samples on the wrong axes would ruin the estimate.
+_TRANSFORM_PATIENCE_S = 3.5
 
 
 class ImuBridge(InsNode):
@@ -59,10 +59,13 @@ class ImuBridge(InsNode):
         conditioner, settings = self._conditioner, self.settings
         if not self._waits_for_transform():
             self._release()
-        facts = {"imu_samples": conditioner.passed, "dropped": dict(conditioner.dropped)}
-        report = Report(
-            "passing samples on", facts={**facts, "mounting_from": "tf" if self._mounting else "parameters"}
-        )
+        facts = {
+            "imu_samples": conditioner.passed,
+            "dropped": dict(conditioner.dropped),
+            "retimed": dict(conditioner.retimed),
+            "mounting_from": "tf" if self._mounting else "parameters",
+        }
+        report = Report("passing samples on", facts=facts)
         if self._device:
             report.facts["device"] = self._device.facts()
             report.warnings += [self._device.problem] if self._device.problem else []
@@ -126,7 +129,7 @@ class ImuBridge(InsNode):
         stamp_ns = self.shifted_ns(raw_ns, self.settings.imu.time_offset_s)
         if 0 <= stamp_ns <= wire.LAST_STAMP_NS:
             return stamp_ns
-        self._conditioner.dropped["stamps outside ROS time; check imu.time_offset_s"] += 1
+        self._conditioner.dropped["stamps outside ROS time once the time offset is added"] += 1
         return None
 
     def _waits_for_transform(self) -> bool:

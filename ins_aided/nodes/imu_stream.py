@@ -15,7 +15,7 @@ from ins_aided.sensors.samples import NS_PER_S, ImuSamples
 # A shorter stall is caught up with. After a longer one, a gap that the filter bridges is better than a stale pose.
 _LONGEST_WAIT_NS = 3 * NS_PER_S
 _CHECK_PERIOD_S = 0.2
-# More than the longest wait at 2 kHz, since DDS would overflow without a word.
+# More than the longest wait at 2 kHz, so that it is this node and not DDS that drops them.
 _DEPTH = 10_000
 
 
@@ -29,6 +29,7 @@ class ImuStream:
         self._topic = "imu/data_raw" if from_driver else "ins/imu"
         self._received = self._shed = 0
         self._check_s = 0.0
+        self._unseen: int | None = None  # how many the publisher had sent that this node never met, at the last check
         self._frame = b""
         self._period_ns = NS_PER_S // rate_hz if rate_hz else 0
         self._period = 0
@@ -37,6 +38,7 @@ class ImuStream:
         reliability = ReliabilityPolicy.BEST_EFFORT if from_driver else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=_DEPTH, reliability=reliability)
         self._subscription = node.create_subscription(Imu, self._topic, self._on_message, qos, raw=True)
+        self._name = self._subscription.topic_name
 
     @property
     def frame(self) -> str:
@@ -46,10 +48,10 @@ class ImuStream:
         return {"imu_samples": self._received, "imu_samples_shed": self._shed}
 
     def warnings(self) -> list[str]:
-        name, warnings = self._subscription.topic_name, self._node.silence_on(self._topic)
+        warnings = self._node.silence_on(self._topic)
         if self._shed:
             warnings.append(
-                f"overloaded: dropped the oldest {self._shed} samples of {name}; "
+                f"overloaded: dropped the oldest {self._shed} samples of {self._name}; "
                 "lower the IMU's rate or odom.rate_hz, or free a core"
             )
         return warnings
@@ -59,17 +61,35 @@ class ImuStream:
         if now_s >= self._check_s:
             self._check_s = now_s + _CHECK_PERIOD_S
             self._node.note_heard(self._topic)
-            # The events executor cannot tell a callback when its message came, so the next in the queue is asked.
-            if following := self._take():
-                came_ns = following[1]["received_timestamp"]
-                if came_ns and time.time_ns() - came_ns > _LONGEST_WAIT_NS:
-                    while following:
-                        data, following = following[0], self._take()
-                        self._shed += 1
-                else:
-                    self._receive(data)
-                    data = following[0]
+            data = self._after_backlog(data)
         self._receive(data)
+
+    def _after_backlog(self, data: bytes) -> bytes:
+        """The message to go on with. The events executor cannot say when one came, so the next in line is asked."""
+        following = self._take()
+        if following is None:
+            self._unseen = None
+            return data
+        came_ns = following[1]["received_timestamp"]
+        waited_ns = time.time_ns() - came_ns if came_ns else 0
+        stale = waited_ns > _LONGEST_WAIT_NS
+        if not stale:
+            self._receive(data)
+        while stale:
+            self._shed += 1
+            newer = self._take()
+            stale, following = newer is not None, newer or following
+        self._count_overflow(following[1].get("publication_sequence_number"), waited_ns)
+        return bytes(following[0])
+
+    def _count_overflow(self, number: int | None, waited_ns: int) -> None:
+        """What goes missing during a backlog was pushed out of the queue. Humble does not number its messages."""
+        unseen = number - self._received - self._shed if number else None
+        backlog = waited_ns > NS_PER_S and self._node.count_publishers(self._name) == 1
+        if backlog and unseen is not None and self._unseen is not None and unseen > self._unseen:
+            self._shed += unseen - self._unseen
+        else:
+            self._unseen = unseen
 
     def _take(self) -> Any:
         with self._subscription.handle:

@@ -55,6 +55,10 @@ _FILTER_LAG_NS = NS_PER_S // 5
 _OTHERS_LAG_NS = 5 * NS_PER_S
 
 
+def _is_needed(topic: str) -> bool:
+    return topic.endswith((*_INPUTS, "ins/imu", "ins/mag", "ins/zupt", "ins/alignment"))
+
+
 class Player(Node):
     def __init__(self, settings: Settings, check_nodes: Callable[[], None]) -> None:
         super().__init__("replay")
@@ -112,7 +116,7 @@ class Player(Node):
                 on_progress(stop / len(imu))
         self._expect(lambda: not self._awaited, "odometry/filtered")
         self._sent = conditioner.passed
-        self._wait_for_fresh_reports()
+        self._wait_for_reports(2)  # the first may have been under way already
         return self._trajectory()
 
     def outcome(self) -> tuple[dict[str, Any], list[str]]:
@@ -122,9 +126,11 @@ class Player(Node):
             **self._statuses["ekf_fusion"][0],
             "imu_samples": self._sent,
             "dropped": self._statuses["imu_bridge"][0]["dropped"],
+            "retimed": self._statuses["imu_bridge"][0]["retimed"],
             "imu_samples_received": received,
             "lost_samples": self._sent - min(received.values()),
         }
+        del facts["unpublished_inputs"], facts["imu_samples_shed"]
         # That the data have ended is no fault.
         warnings = [
             text for _, texts in self._statuses.values() for text in texts if not text.startswith("waiting for")
@@ -138,13 +144,14 @@ class Player(Node):
     def _wait_for_nodes(self) -> None:
         def connected() -> bool:
             heard = all(self._outputs[topic].get_subscription_count() >= count for topic, (_, count) in _INPUTS.items())
-            return heard and len(self._statuses) == len(NODE_NAMES)
+            unfound = (topic for facts, _ in self._statuses.values() for topic in facts["unpublished_inputs"])
+            return heard and len(self._statuses) == len(NODE_NAMES) and not any(map(_is_needed, unfound))
 
         self._expect(connected, "the nodes to come up")
-        self._wait_for_fresh_reports()  # by when they have found each other too
+        self._wait_for_reports(1)  # by when each writer has found its readers too
 
-    def _wait_for_fresh_reports(self) -> None:
-        for _ in range(2):  # the first may have been under way already
+    def _wait_for_reports(self, rounds: int) -> None:
+        for _ in range(rounds):
             self._statuses = {}
             self._expect(lambda: len(self._statuses) == len(NODE_NAMES), "diagnostics")
 

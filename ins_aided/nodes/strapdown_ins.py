@@ -23,7 +23,7 @@ _FILTER_SILENT_NS = NS_PER_S
 # How long a filter that is there may take to answer before this node starts without it.
 _FILTER_PATIENCE_NS = 5 * NS_PER_S
 # How long after the start a filter may still be undiscovered.
-_DISCOVERY_NS = 3 * NS_PER_S // 2
+_DISCOVERY_NS = 3 * NS_PER_S
 _RIVAL_CHECK_PERIOD_S = 5
 
 
