@@ -1,7 +1,11 @@
 """Compilation of the per-sample maths by numba, which is optional: the same source runs without it."""
 
+import hashlib
+import logging
 import os
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -13,14 +17,51 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` on first use, unless numba or scipy is missing or INS_AIDED_NUMBA is 0."""
-    if os.environ.get("INS_AIDED_NUMBA") == "0":
+    numba = None if os.environ.get("INS_AIDED_NUMBA") == "0" else _numba()
+    if numba is None:
         return function
+    usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    try:
+        return cast(_Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
+    except RuntimeError:  # there is no writable place for the cache
+        return cast(_Function, numba.njit(error_model="numpy")(function))
+    finally:
+        numba.config.CACHE_DIR = usual_folder
+
+
+@cache
+def _numba() -> Any:
     try:
         import numba
-        import scipy.linalg  # noqa: F401 (numba multiplies matrices through it)
+        import scipy  # noqa: F401 (numba multiplies matrices through it)
+        from numba.core import event
     except ImportError:
-        return function
-    try:
-        return cast(_Function, numba.njit(cache=True)(function))
-    except RuntimeError:  # there is no writable place for the cache
-        return cast(_Function, numba.njit(function))
+        return None
+
+    class Announcer(event.Listener):
+        announced = False
+
+        def on_start(self, started: Any) -> None:
+            if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("ins_aided."):
+                self.announced = True
+                logging.getLogger(__name__).warning(
+                    "compiling the maths, which takes up to a minute, once; INS_AIDED_NUMBA=0 runs without that"
+                )
+
+        def on_end(self, _: Any) -> None:
+            """The end needs no word."""
+
+    event.register("numba:compile", Announcer())
+    return numba
+
+
+@cache
+def _cache_folder() -> str:
+    """Named after all the kernels' sources: numba itself would keep a kernel whose callee has changed."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.rglob("*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or path.name == "layout.py":
+            digest.update(source)
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return os.path.join(root, "ins_aided", digest.hexdigest()[:16])

@@ -19,6 +19,7 @@ from simulated import (
 
 from ins_aided.fusion.status import fusion_warnings
 from ins_aided.geometry.earth import Geodetic, TangentPlane
+from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.samples import PoseHint
 from ins_aided.simulation import Leg, Outage, Start, Wheel
 
@@ -192,3 +193,13 @@ def test_a_pose_hint_sets_position_and_heading():
     assert [trajectory[name][row] for name in ("east", "north", "yaw")] == pytest.approx((100, -20, 90), abs=0.1)
     assert trajectory["sigma_e"][row] == pytest.approx(0.2, abs=0.03)
     assert (trajectory["east"][-1], trajectory["north"][-1]) == pytest.approx((100, 50), abs=5)
+
+
+def test_an_ins_that_leaves_the_earth_starts_again_and_says_so():
+    imu = drive(
+        [Leg(1500)], imu=replace(CONSUMER_IMU, rate_hz=5, engine_hz=1.9, accel_bias_m_s2=(0, 0, 3))
+    ).recording.imu
+    result = run(Recording(imu), aids="none", filter__rate_hz=5)
+    assert "ran away" in fusion_warnings(result.navigator.fusion)[0]
+    assert np.isfinite(result.trajectory["up"]).all()
+    assert result.trajectory.seconds[-1] > 1499

@@ -102,6 +102,10 @@ class Aligner:
             return None
         self._forget_all_but(epoch.end_ns - round(_WINDOWS_S[-1] * NS_PER_S), epoch.end_ns + 60 * NS_PER_S)
         self._note_place(epoch.end_ns - _LATENCY_NS)
+        settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
+        if settled and not any(stamp_ns > epoch.end_ns - NS_PER_S for stamp_ns in self._still_ns):
+            self._rest = _Rest()
+            return None
         recent = self._window(2.0)
         if not 0.5 < np.linalg.norm(recent.means[:, 3:], axis=1).mean() / STANDARD_GRAVITY_M_S2 < 1.5:
             self.remark = "the accelerometers do not read 1 g: check imu.accel_unit, and that gravity is not removed"
@@ -109,9 +113,7 @@ class Aligner:
         if self._rests(recent):
             return self._at_rest(recent)
         self._rest = _Rest()
-        if self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S:
-            return None
-        return self._in_motion() or self._roughly(recent)
+        return None if settled else self._in_motion() or self._roughly(recent)
 
     def _forget_all_but(self, first_ns: int, last_ns: int) -> None:
         while self._epochs[0].end_ns < first_ns:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.journal import Entry, Fade
-from ins_aided.geometry.earth import EARTH_RATE_RAD_S, TangentPlane
+from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array, kernel
@@ -79,7 +79,7 @@ class Estimate:
 
     @property
     def speed_m_s(self) -> float:
-        return math.hypot(*self.velocity_nav.tolist())
+        return math.hypot(*self.nav.tolist()[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY])
 
     @property
     def nav_from_body(self) -> Array:
@@ -96,7 +96,7 @@ class Estimate:
     @property
     def earth_rate_nav(self) -> Array:
         if self.georeferenced:
-            return EARTH_RATE_RAD_S * mechanisation.ecef_from_nav_of(self.nav)[2]
+            return mechanisation.earth_rate_nav_of(self.nav)
         return self.values[layout.EARTH_RATE]
 
     def status(self, aid: str) -> AidStatus:

@@ -1,5 +1,6 @@
 """The filter with a short memory, so that its estimate depends on stamps and not on the order of arrival."""
 
+import math
 from bisect import bisect_left, insort
 from collections import Counter
 from dataclasses import dataclass
@@ -10,8 +11,10 @@ from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Standstill
 from ins_aided.settings import Settings
+from ins_aided.strapdown.mechanisation import HEIGHT
 
 _MOST_WAITING = 20_000
+_HIGHEST_M = 3e6
 
 
 @dataclass(slots=True)
@@ -26,11 +29,17 @@ def _due_ns(reading: FilterInput) -> int:
     return reading.stamp_ns + isinstance(reading, Standstill | Alignment)
 
 
+def _is_sound(estimate: Estimate) -> bool:
+    """An INS without aids ends by leaving the Earth. It then starts again, rather than give NaN."""
+    return abs(estimate.nav.item(HEIGHT)) < _HIGHEST_M and math.isfinite(estimate.covariance.item(0))
+
+
 class Fusion:
     def __init__(self, settings: Settings) -> None:
         self.estimate: Estimate | None = None
         self.journaling = False  # whether each estimate carries the journal of its step
         self.too_late: Counter[str] = Counter()  # by the type of input
+        self.breakdowns = 0
         self.lateness_s: dict[str, float] = {}  # of the last one that was
         self._filter = Filter(settings)
         self._history_ns = round(settings.filter.history_s * NS_PER_S)
@@ -75,4 +84,8 @@ class Fusion:
         while self._steps[0].epoch.end_ns < epoch.end_ns - self._history_ns:
             del self._steps[0]
         self.estimate = self._filter.step(self.estimate, epoch, inputs, self.journaling)
+        if self.estimate and not _is_sound(self.estimate):
+            self.estimate, self._steps = None, self._steps[-1:]
+            self._steps[0].before = None
+            self.breakdowns += 1
         return self.estimate

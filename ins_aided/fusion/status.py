@@ -39,6 +39,8 @@ def fusion_warnings(fusion: Fusion) -> list[str]:
         "check that the sensors share a clock, or raise filter.history_s"
         for kind, count in fusion.too_late.items()
     ]
+    if fusion.breakdowns:
+        warnings.append(f"the estimate ran away and was started again {fusion.breakdowns} times: it needs more aids")
     estimate = fusion.estimate
     if estimate is None:
         return warnings

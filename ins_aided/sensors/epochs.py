@@ -6,7 +6,7 @@ and the offline run cut at the same samples, whenever they started and however t
 
 from bisect import bisect_left
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,11 +21,11 @@ LONGEST_GAP_NS = 10 * NS_PER_S
 _SHAKE_TIME_S = 0.5
 
 
-@dataclass(frozen=True, slots=True)
-class Epoch:
+class Epoch(NamedTuple):
     """The interval from the second of its samples to the last. The first only shows how the signals curve."""
 
     samples: ImuSamples
+    signals: Array  # rate and specific force side by side, of the samples after the start
     start_ns: int
     end_ns: int
     duration_s: float
@@ -95,10 +95,9 @@ class EpochCutter:
             clipped = all_clipped[taken : bisect_left(all_clipped, (end_ns + 1,), taken)] if all_clipped else ()
             if clipped:
                 shake, taken = shake + self._clipping.shake(clipped, period_s, duration_s), taken + len(clipped)
+            summary = duration_s, mean, shake, period_s, longest_s
             epochs.append(
-                Epoch(
-                    part, start_ns, end_ns, duration_s, mean, shake, period_s, longest_s, self._begins_stream, clipped
-                )
+                Epoch(part, signals[start + 1 : end + 1], start_ns, end_ns, *summary, self._begins_stream, clipped)
             )
             self._begins_stream = False
             start = end

@@ -66,10 +66,9 @@ class Fix:
 
     def sigma_or(self, default_horizontal_m: float) -> Array:
         """The stated sigmas, else the default; satellite geometry makes height about twice as uncertain."""
-        stated = np.isfinite(self.sigma_enu_m) & (self.sigma_enu_m > 0.0)
-        return np.where(
-            stated, np.minimum(self.sigma_enu_m, _USELESS_SIGMA_M), default_horizontal_m * np.array((1.0, 1.0, 2.0))
-        )
+        defaults_m = default_horizontal_m, default_horizontal_m, 2.0 * default_horizontal_m
+        pairs = zip(self.sigma_enu_m.tolist(), defaults_m, strict=True)
+        return np.array([min(sigma, _USELESS_SIGMA_M) if 0.0 < sigma < math.inf else usual for sigma, usual in pairs])
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,6 +5,7 @@ No IMU can tell rest from perfectly smooth motion, so the filter checks each ver
 
 import math
 from bisect import insort
+from collections import deque
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _WHEEL_SPEED_LASTS_NS = 3 * NS_PER_S // 2
 # Wheel speed counts only once it is this old, by when it has arrived: the verdict then depends on stamps alone.
 _WHEEL_LATENCY_NS = NS_PER_S // 10
 _ONSET_S = 0.3
+# A window that rocks by this many thresholds needs longer to calm than the time between two glances.
+_PLAINLY_MOVING, _GLANCE_NS = 2.0, NS_PER_S // 4
 # Pulling away is smooth and has nothing in the band of the ride, but it shifts the means.
 _DEPARTURE_IN_THRESHOLDS = 1.5
 # The thresholds let passengers move, so a crawl can pass them too. Rocking grows with speed, and no crawl stays
@@ -31,6 +34,7 @@ _SURE_AFTER_S = 4.0
 class StopDetector:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.zupt
+        self._window_ns = round(settings.zupt.window_s * NS_PER_S)
         self._uses_wheels = "wheel" in settings.aids
         self._measure = spectral_motion if settings.zupt.detector == "spectral" else windowed_motion
         self._wheel_speeds: list[tuple[int, float]] = []
@@ -38,8 +42,7 @@ class StopDetector:
 
     def _start_over(self) -> None:
         self.reason = "the window is not full yet"
-        self._stamps_ns = np.empty(0, np.int64)
-        self._signals = np.empty((0, 6))
+        self._epochs: deque[Epoch] = deque()
         self._at_stop: Array | None = None
         self._still_s = self._share_of_threshold = 0.0
 
@@ -52,11 +55,13 @@ class StopDetector:
         """Takes each epoch in turn. Where there is no standstill, `reason` says why."""
         if epoch.begins_stream:
             self._start_over()
-        new = epoch.samples[2:]
-        first = np.searchsorted(self._stamps_ns, epoch.end_ns - round(self._settings.window_s * NS_PER_S))
-        self._stamps_ns = np.concatenate((self._stamps_ns[first:], new.stamps_ns))
-        self._signals = np.concatenate((self._signals[first:], np.concatenate((new.gyro, new.accel), axis=1)))
-        self.reason = "the wheels turn" if self._wheels_turn(epoch.end_ns) else self._imu_objection()
+        self._epochs.append(epoch)
+        while self._epochs[0].end_ns < epoch.end_ns - self._window_ns:
+            self._epochs.popleft()
+        if self._wheels_turn(epoch.end_ns):
+            self.reason, self._share_of_threshold = "the wheels turn", 0.0
+        elif self._share_of_threshold < _PLAINLY_MOVING or epoch.end_ns // _GLANCE_NS != epoch.start_ns // _GLANCE_NS:
+            self.reason = self._imu_objection()
         if self.reason:
             self._at_stop, self._still_s = None, 0.0
             return None
@@ -75,21 +80,29 @@ class StopDetector:
             bool(speeds) and 0 <= due_ns - speeds[0][0] < _WHEEL_SPEED_LASTS_NS and abs(speeds[0][1]) > _WHEELS_TURN_M_S
         )
 
+    def _window(self) -> tuple[Array, Array]:
+        """Seconds before the last sample, and the six signals."""
+        stamps_ns = np.concatenate([epoch.samples.stamps_ns[2:] for epoch in self._epochs])
+        first = stamps_ns.searchsorted(stamps_ns[-1] - self._window_ns)
+        return (stamps_ns[first:] - stamps_ns[-1]) * 1e-9, np.concatenate([epoch.signals for epoch in self._epochs])[
+            first:
+        ]
+
     def _imu_objection(self) -> str:
         settings = self._settings
-        seconds = (self._stamps_ns - self._stamps_ns[-1]) * 1e-9
+        seconds, signals = self._window()
         if len(seconds) < 4 or -seconds[0] < 0.7 * settings.window_s:
             return "the window is not full yet"
-        rocking, swaying = self._measure(seconds, self._signals)
+        rocking, swaying = self._measure(seconds, signals)
         self._share_of_threshold = max(rocking / settings.gyro_threshold, swaying / settings.accel_threshold)
         if self._share_of_threshold > 1.0:
             return "the IMU rocks"
-        mean = self._signals.mean(axis=0)
+        mean = signals.mean(axis=0)
         if math.hypot(*mean[:3]) > _LARGEST_GYRO_BIAS_RAD_S:
             return "the IMU turns"
         if self._at_stop is None:
             self._at_stop = mean
-        shift = self._signals[seconds >= -_ONSET_S].mean(axis=0) - self._at_stop
+        shift = signals[seconds >= -_ONSET_S].mean(axis=0) - self._at_stop
         if (
             math.hypot(*shift[:3]) > _DEPARTURE_IN_THRESHOLDS * settings.gyro_threshold
             or math.hypot(*shift[3:]) > _DEPARTURE_IN_THRESHOLDS * settings.accel_threshold

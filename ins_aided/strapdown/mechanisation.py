@@ -61,6 +61,11 @@ def ecef_from_nav_of(nav: Array) -> Array:
 
 
 @kernel
+def earth_rate_nav_of(nav: Array) -> Array:
+    return np.array(rotate(inverse(quaternion_at(nav, ECEF_FROM_NAV)), (0.0, 0.0, EARTH_RATE_RAD_S)))
+
+
+@kernel
 def position_ecef_of(nav: Array) -> Array:
     return ecef_from_normal(ecef_from_nav_of(nav)[:, 2].copy(), nav[HEIGHT])
 

@@ -9,14 +9,22 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.anchoring import anchor_at
 from ins_aided.fusion.dynamics import rate_jacobian
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.lookback import changes_since, displacement_then
+from ins_aided.fusion.lookback import displacement_then, nav_then
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import ecef_from_geodetic
 from ins_aided.geometry.rotations import skew
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import HEIGHT, ecef_from_nav_of, enu_from_nav_of, position_ecef_of
+from ins_aided.strapdown.mechanisation import (
+    HEIGHT,
+    ecef_from_nav_of,
+    enu_from_nav_of,
+    nav_from_body_of,
+    position_ecef_of,
+    velocity_of,
+)
 
 # Receivers filter their solution, so little of the stated error is fresh in each fix.
 _WHITE_SHARE = 0.2
@@ -52,41 +60,45 @@ class GnssPosition(Aid[Fix]):
         step_s = min(self.interval_s(estimate), 2.0)
         kept = math.exp(-step_s / _TREND_TIME_S)
         estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * innovation.normalised
-        east, north, up = np.minimum(estimate.fix_trend**2, 9.0).tolist()
-        squares = np.array((0.5 * (east + north), 0.5 * (east + north), up))
-        estimate.fix_wander = np.clip(
-            estimate.fix_wander * np.exp((squares - 1.0) * step_s / _WANDER_ADAPTS_IN_S), *_WANDER_FACTORS
+        east, north, up = (min(trend**2, 9.0) for trend in estimate.fix_trend.tolist())
+        level, upward = (
+            min(
+                max(factor * math.exp((square - 1.0) * step_s / _WANDER_ADAPTS_IN_S), _WANDER_FACTORS[0]),
+                _WANDER_FACTORS[1],
+            )
+            for factor, square in zip(estimate.fix_wander[1:].tolist(), (0.5 * (east + north), up), strict=True)
         )
+        estimate.fix_wander = np.array((level, level, upward))
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.POSITION_DELAY]
-        displacement, jacobian = displacement_then(estimate.velocity_nav, estimate.trail, estimate.error_rates, age_s)
-        swing = np.cross(estimate.rate_body, self._antenna_body) if self._antenna_body.any() else self._antenna_body
-        lever = estimate.nav_from_body @ (self._antenna_body - age_s * swing)
-        velocity = estimate.velocity_nav - changes_since(estimate.trail, age_s)[0] + estimate.nav_from_body @ swing
-        if self._antenna_body.any():
-            jacobian[:, layout.ATTITUDE] -= skew(lever)
-            turning = estimate.nav_from_body @ skew(self._antenna_body)
-            jacobian += age_s * turning @ rate_jacobian(estimate.values, estimate.rate_body)
-        jacobian[:, layout.POSITION_DELAY] = -velocity
-
         rows = 3 if math.isfinite(reading.place.height_m) else 2
         place = reading.place if rows == 3 else reading.place._replace(height_m=estimate.nav[HEIGHT])
-        measured = (ecef_from_geodetic(place) - position_ecef_of(estimate.nav)) @ ecef_from_nav_of(estimate.nav)
-        enu_from_nav = enu_from_nav_of(estimate.nav)
-        residual = enu_from_nav @ (measured - displacement - lever) - estimate.values[layout.FIX_ERROR]
-        if rows == 3 and abs(residual[2]) > _TOO_FAR_TO_LINEARISE_M > math.hypot(*residual[:2]):
-            rows = 2
-        jacobian = enu_from_nav @ jacobian
-        jacobian[:, layout.FIX_ERROR] = np.eye(3)
+        residual, jacobian = _antenna_residual(
+            estimate.nav,
+            estimate.values,
+            estimate.rate_body,
+            estimate.trail,
+            estimate.error_rates,
+            self._antenna_body,
+            ecef_from_geodetic(place),
+            age_s,
+        )
+        east, north, up = residual.tolist()
+        height = layout.POSITION.stop - 1
+        if (
+            abs(up) > _TOO_FAR_TO_LINEARISE_M > math.hypot(east, north)
+            and up**2 > 9.0 * estimate.covariance[height, height]
+        ):
+            rows = 2  # a wild height must not take a good position with it
 
-        speed = estimate.speed_m_s
-        fresh = (_WHITE_SHARE * reading.sigma_or(self.settings.gnss.sigma_m)) ** 2 + _LEAST_SIGMA_M**2
-        variance = (fresh + (_TIMING_JITTER_S * speed) ** 2) * estimate.status(self.name).noise_factor
+        speed, factor = estimate.speed_m_s, estimate.status(self.name).noise_factor
+        common = (_LEAST_SIGMA_M**2 + (_TIMING_JITTER_S * speed) ** 2) * factor
         # A large heading error also shortens each second's progress, which the linearisation leaves out.
-        variance += (estimate.covariance[layout.HEADING, layout.HEADING] * speed) ** 2
+        common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * speed) ** 2
         if not estimate.heading_known:
-            variance += self._antenna_body[:2] @ self._antenna_body[:2]
+            common += self._antenna_body[:2] @ self._antenna_body[:2]
+        variance = reading.sigma_or(self.settings.gnss.sigma_m) ** 2 * (_WHITE_SHARE**2 * factor) + common
         return Observation(residual[:rows], jacobian[:rows], variance[:rows])
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
@@ -123,3 +135,29 @@ class GnssPosition(Aid[Fix]):
         kept = np.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
         estimate.fade(layout.FIX_ERROR, kept, sigma_m**2 - (kept * before_m) ** 2)
         estimate.fix_sigma_m = sigma_m
+
+
+@kernel
+def _antenna_residual(
+    nav: Array,
+    values: Array,
+    rate_body: Array,
+    trail: Array,
+    error_rates: Array,
+    antenna_body: Array,
+    fix_ecef: Array,
+    age_s: float,
+) -> tuple[Array, Array]:
+    """East, north and up from where the antenna was to the fix, and the Jacobian of that place."""
+    displacement, jacobian = displacement_then(velocity_of(nav), trail, error_rates, age_s)
+    earlier = nav_then(nav, rate_body, trail, age_s)
+    lever = nav_from_body_of(earlier) @ antenna_body
+    by_rate = -nav_from_body_of(earlier) @ skew(antenna_body)
+    jacobian -= age_s * by_rate @ rate_jacobian(values, rate_body)
+    jacobian[:, layout.ATTITUDE] -= skew(lever)
+    jacobian[:, layout.POSITION_DELAY] = -velocity_of(earlier) - by_rate @ rate_body
+    enu_from_nav = enu_from_nav_of(nav)
+    jacobian = enu_from_nav @ jacobian
+    jacobian[:, layout.FIX_ERROR] = np.eye(3)
+    measured = (fix_ecef - position_ecef_of(nav)) @ ecef_from_nav_of(nav)
+    return enu_from_nav @ (measured - displacement - lever) - values[layout.FIX_ERROR], jacobian

@@ -69,11 +69,10 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         acceleration = acceleration_at(estimate.trail, age_s)
         jacobian[:, layout.VELOCITY_DELAY] = -acceleration
         if self._antenna_body.any():
-            by_rate = -nav_from_body_of(nav_then(estimate.nav, estimate.rate_body, estimate.trail, age_s)) @ skew(
-                self._antenna_body
-            )
-            swing = by_rate @ estimate.rate_body
+            nav_from_body = nav_from_body_of(nav_then(estimate.nav, estimate.rate_body, estimate.trail, age_s))
+            swing = nav_from_body @ skew(estimate.rate_body) @ self._antenna_body
             velocity = velocity + swing
+            by_rate = age_s * skew(swing) @ nav_from_body - nav_from_body @ skew(self._antenna_body)
             jacobian += by_rate @ rate_jacobian(estimate.values, estimate.rate_body)
             jacobian[:, layout.ATTITUDE] -= skew(swing)
         enu_from_nav = enu_from_nav_of(estimate.nav)
