@@ -111,4 +111,4 @@ def _lacks_imu(where: str, found: list[str], notes: list[str]) -> str:
     lacking = " and ".join(name for name in (GYRO, ACCEL) if name not in found)
     held = f", only {', '.join(found)}" if found else ""
     reasons = "".join(f"\n  {note}" for note in notes)
-    return f"{where}: holds no {lacking} samples{held}; add the IMU's file to the command{reasons}"
+    return f"{where}: holds no {lacking} samples{held}; add the IMU's file (imu.csv in a drive folder){reasons}"
