@@ -59,6 +59,15 @@ def _is_needed(topic: str) -> bool:
     return topic.endswith((*_INPUTS, "ins/imu", "ins/mag", "ins/zupt", "ins/alignment"))
 
 
+def _offset_into_ros_time(stamps_ns: list[int]) -> int:
+    """In whole seconds, which leave the epochs where they are."""
+    first_ns, last_ns = min(stamps_ns), max(stamps_ns)
+    offset_ns = 0 if first_ns >= NS_PER_S and last_ns <= wire.LAST_STAMP_NS else (1 - first_ns // NS_PER_S) * NS_PER_S
+    if last_ns + offset_ns > wire.LAST_STAMP_NS:
+        raise InputError("the stamps span more than the 68 years of ROS time; `ins-aided check` shows which are wrong")
+    return offset_ns
+
+
 class Player(Node):
     def __init__(self, settings: Settings, check_nodes: Callable[[], None]) -> None:
         super().__init__("replay")
@@ -69,7 +78,7 @@ class Player(Node):
         self._odometry: list[bytes] = []
         self._planes: list[tuple[int, TangentPlane]] = []
         self._resting_ns: set[int] = set()
-        self._verdicts = self._offset_ns = self._begun_ns = 0
+        self._verdicts = self._offset_ns = self._begun_ns = self._reached_ns = 0
         self._awaited: deque[int] = deque()  # the stamps of the outputs still to come
         self._aligned_ns: int | None = None
         self._has_heading = self._has_news = False
@@ -86,8 +95,9 @@ class Player(Node):
         self._wait_for_nodes()
         imu, readings = recording.imu, recording.readings()
         reading_stamps_ns = [reading.stamp_ns for reading in readings]
-        # ROS time cannot be negative. Whole seconds leave the epochs where they are.
-        self._offset_ns = max(1 - min([int(imu.stamps_ns.min()), *reading_stamps_ns[:1]]) // NS_PER_S, 0) * NS_PER_S
+        self._offset_ns = _offset_into_ros_time(
+            [int(imu.stamps_ns.min()), int(imu.stamps_ns.max()), *reading_stamps_ns]
+        )
         conditioner, cutter = Conditioner(self._settings), EpochCutter(self._settings.filter.rate_hz)
         frame, period_ns = self._settings.base_link_frame, NS_PER_S // self._settings.filter.rate_hz
         edges = [0, *(np.flatnonzero(np.diff(imu.stamps_ns // period_ns)) + 2).tolist(), len(imu)]
@@ -156,7 +166,7 @@ class Player(Node):
             self._expect(lambda: len(self._statuses) == len(NODE_NAMES), "diagnostics")
 
     def _wait_for_answers(self, epoch: Epoch, epochs: int) -> None:
-        end_ns = epoch.end_ns + self._offset_ns
+        end_ns = self._reached_ns = epoch.end_ns + self._offset_ns
         if self._aligned_ns is not None and self._aligned_ns < end_ns:
             self._awaited.append(end_ns)
         self._expect(lambda: self._verdicts >= epochs, "ins/stationary")
@@ -199,6 +209,8 @@ class Player(Node):
 
     def _on_alignment(self, message: Any) -> None:
         alignment = messages.alignment_of(message)
+        if not self._begun_ns + self._offset_ns < alignment.stamp_ns <= self._reached_ns:
+            return  # from before a jump in time
         self._has_news |= self._aligned_ns is None or alignment.has_heading > self._has_heading
         self._aligned_ns, self._has_heading = alignment.stamp_ns, self._has_heading or alignment.has_heading
 
