@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -21,6 +22,8 @@ from ins_aided.simulation import Magnetometer, Wheel
 def test_replay_agrees_with_run_and_loses_no_sample(tmp_path, monkeypatch, sensors):
     monkeypatch.setenv("INS_AIDED_NUMBA", "0")
     recording = winding(15.0, **sensors).recording
+    if not recording.fixes:  # ROS has no time before zero, so replay must shift this one
+        recording = replace(recording, imu=replace(recording.imu, stamps_ns=recording.imu.stamps_ns - 10**8))
     write_drive(tmp_path / "drive", recording)
     for command in ("run", "replay"):
         words = [sys.executable, "-m", "ins_aided", command, tmp_path / "drive", "--out", tmp_path / command]

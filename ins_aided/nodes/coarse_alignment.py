@@ -31,7 +31,8 @@ class CoarseAlignment(InsNode):
         self._imu = ImuStream(self, self.settings.filter.rate_hz, self._on_samples)
 
     def reset(self) -> None:
-        self._cutter, self._aligner = EpochCutter(self.settings.filter.rate_hz), Aligner(self.settings)
+        self._cutter = EpochCutter(self.settings.filter.rate_hz, self.settings.imu)
+        self._aligner = Aligner(self.settings)
         self._last: Alignment | None = None
 
     def report(self) -> Report:

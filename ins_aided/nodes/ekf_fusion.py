@@ -60,7 +60,8 @@ class EkfFusion(InsNode):
         self._imu = ImuStream(self, self.settings.filter.rate_hz, self._on_samples)
 
     def reset(self) -> None:
-        self._cutter, self._fusion = EpochCutter(self.settings.filter.rate_hz), Fusion(self.settings)
+        self._cutter = EpochCutter(self.settings.filter.rate_hz, self.settings.imu)
+        self._fusion = Fusion(self.settings)
         self._health = HealthMonitor(self.settings)
         self._visuals.clear()
 

@@ -46,6 +46,7 @@ _INPUTS = {
     "gps/vel": (TwistStamped, 1),
     "wheel/odometry": (Odometry, 2),
 }
+_HOUR_NS = 3600 * NS_PER_S
 _PATIENCE_S = 60.0
 _ALIGNMENT_PATIENCE_S = 1.0  # there may be none, while the aligner lacks what it needs
 # For the alignments that change the output at once: this node may have heard them before the filter has.
@@ -60,9 +61,9 @@ def _is_needed(topic: str) -> bool:
 
 
 def _offset_into_ros_time(stamps_ns: list[int]) -> int:
-    """In whole seconds, which leave the epochs where they are."""
+    """In whole hours, which leave the epochs and all the engine's slower cycles where they are."""
     first_ns, last_ns = min(stamps_ns), max(stamps_ns)
-    offset_ns = 0 if first_ns >= NS_PER_S and last_ns <= wire.LAST_STAMP_NS else (1 - first_ns // NS_PER_S) * NS_PER_S
+    offset_ns = 0 if first_ns >= NS_PER_S and last_ns <= wire.LAST_STAMP_NS else (1 - first_ns // _HOUR_NS) * _HOUR_NS
     if last_ns + offset_ns > wire.LAST_STAMP_NS:
         raise InputError("the stamps span more than the 68 years of ROS time; `ins-aided check` shows which are wrong")
     return offset_ns

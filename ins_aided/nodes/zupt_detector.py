@@ -26,7 +26,8 @@ class ZuptDetector(InsNode):
         self._imu = ImuStream(self, self.settings.filter.rate_hz, self._on_samples)
 
     def reset(self) -> None:
-        self._cutter, self._detector = EpochCutter(self.settings.filter.rate_hz), StopDetector(self.settings)
+        self._cutter = EpochCutter(self.settings.filter.rate_hz, self.settings.imu)
+        self._detector = StopDetector(self.settings)
 
     def report(self) -> Report:
         state = f"not still: {self._detector.reason}" if self._detector.reason else "still"
