@@ -12,14 +12,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from page_tables import table
 
+from ins_aided.evaluation.comparison import compare
 from ins_aided.evaluation.metrics import scores_of
-from ins_aided.evaluation.outages import outage_scores, schedule
+from ins_aided.evaluation.offline import navigate
+from ins_aided.evaluation.outages import Span, outage_scores, outages_in, schedule
 from ins_aided.evaluation.parallel import cores, in_parallel
 from ins_aided.evaluation.tables import number
-from ins_aided.evaluation.track import truth_of
+from ins_aided.evaluation.track import Truth, truth_of
 from ins_aided.evaluation.trials import ABLATION, ablation_trial, outage_trial
 from ins_aided.presets import preset_folder
 from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.recording import Recording
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed, read_parameters
 
@@ -43,10 +46,18 @@ def measure(folder: Path, preset: str, with_outages: bool, jobs: int) -> tuple[d
     runs = schedule(truth, recording.imu.stamps_ns[-1] * 1e-9) if with_outages else []
     tasks = [partial(outage_trial, recording, loaded.settings, truth, cuts, True) for cuts in runs]
     tasks += [partial(ablation_trial, recording, loaded.settings, truth, aids) for aids in ABLATION.values()]
-    results = in_parallel(tasks, jobs)
+    floor = [partial(_with_all_fixes, recording, loaded.settings, truth, runs)] if runs else []
+    results = in_parallel(floor + tasks, jobs)
+    floor_m = results.pop(0) if floor else None
     outages = [outage for run in results[: len(runs)] for outage in run]
     ways = dict(zip(ABLATION, map(scores_of, results[len(runs) :]), strict=True))
-    return ways, outage_scores(outages, truth) if outages else None
+    return ways, {**outage_scores(outages, truth), "all_fixes_m": floor_m} if outages else None
+
+
+def _with_all_fixes(recording: Recording, settings: Settings, truth: Truth, runs: list[list[Span]]) -> float:
+    """The smoothed figure over the same spans with nothing cut, which no bridging can be expected to beat."""
+    comparison = compare(navigate(recording, settings, smooth=True).trajectory, truth)
+    return outage_scores(outages_in(comparison, [cut for cuts in runs for cut in cuts]), truth)["error_m"]
 
 
 def tables_of(measured: dict[str, tuple[dict, dict | None]]) -> dict[str, str]:
@@ -62,6 +73,7 @@ def tables_of(measured: dict[str, tuple[dict, dict | None]]) -> dict[str, str]:
             number(outages["forward_error_m"]),
             number(outages["error_m"]),
             f"{outages['error_m'] / outages['forward_error_m']:.2f}",
+            number(outages["all_fixes_m"]),
         ]
         for name, (_, outages) in measured.items()
         if outages
@@ -78,7 +90,7 @@ def tables_of(measured: dict[str, tuple[dict, dict | None]]) -> dict[str, str]:
     return {
         "four-way": table(["drive", "scored (s)", "driven (m)", *ABLATION], four_way),
         "kitti": table(["method", "covers", "relative error (%)"], relative),
-        "smoothing": table(["drive", "outages", "forward (m)", "smoothed (m)", "ratio"], smoothing),
+        "smoothing": table(["drive", "outages", "forward (m)", "smoothed (m)", "ratio", "nothing cut (m)"], smoothing),
     }
 
 
