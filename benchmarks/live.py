@@ -28,7 +28,7 @@ from ins_aided.nodes.executor import make_executor
 from ins_aided.nodes.player import Player
 from ins_aided.nodes.stack import Stack, isolate
 from ins_aided.settings import Settings
-from ins_aided.settings.files import NODE_NAMES
+from ins_aided.settings.files import NODE_NAMES, changed
 from ins_aided.simulation import load_scenario, simulate
 
 _MEASURED_S = (15.0, 45.0)  # of the demo drive: moving, with GNSS
@@ -159,14 +159,16 @@ def overload():
 
 
 def memory():
-    recording, rows = _demo(50, laps=24), []
-    with Stack(Settings()) as stack:
+    # A quarter of the usual rates, so that the hour passes in minutes.
+    recording, settings, rows = _demo(25, laps=24), changed(Settings(), {"filter.rate_hz": 5}), []
+    with Stack(settings) as stack:
         stack.start()
-        player = Player(Settings(), stack.check)
+        player = Player(settings, stack.check)
 
         def note(share):
             if (minutes := 10 * (len(rows) + 1)) <= share * 60.01:
                 rows.append([f"{minutes} min", *(f"{_memory_mb(p.pid):.1f}" for p in stack.processes.values())])
+                print(*rows[-1], file=sys.stderr)
 
         player.play(recording, float("inf"), note)
         player.close()

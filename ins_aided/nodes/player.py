@@ -231,7 +231,7 @@ class Player(Node):
                 except ValueError:
                     branch[name] = entry.value
             namespace, _, node = f"/{status.name}".rpartition("/")
-            if namespace == self.get_namespace():
+            if namespace == self.get_namespace().rstrip("/"):
                 self._statuses[node] = facts, status.message.split(" | ") if status.level != status.OK else []
 
     def _trajectory(self) -> Trajectory:
