@@ -28,7 +28,7 @@ _GAP_S = 0.25
 _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
 
 _REVIEW_NS = 8 * NS_PER_S
-_REVIEW_PACE = 0.15
+_REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stretch before it
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.1, 10.0
 _LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
 
@@ -66,10 +66,16 @@ class ProcessNoise:
         if epoch.end_ns // _REVIEW_NS == epoch.start_ns // _REVIEW_NS:
             return
         about_x, about_y, expected = estimate.tilt_corrections
-        if estimate.top_speed_m_s > 0.0 and expected > 0.0:
+        watched = estimate.is_backed_by("gnss_position", 2.0) or estimate.is_backed_by("wheel", 2.0)
+        stop_ns = estimate.status("zvu").trusted_since_ns
+        stopped = stop_ns is not None and epoch.end_ns - stop_ns < _REVIEW_NS and estimate.moving_shake > 0.0
+        if expected > 0.0 and (estimate.top_speed_m_s > 0.0 or (stopped and not watched)):
             ratio = min((about_x**2 + about_y**2) / expected, 9.0)
-            factor = estimate.shake_factor * math.exp(_REVIEW_PACE * (ratio - 1.0))
-            estimate.shake_factor = min(max(factor, _LEAST_FACTOR), _LARGEST_FACTOR)
+            pace = _STOP_PACE if stopped and not watched else _REVIEW_PACE
+            # The wheel constraint alone hardly shows pitch, so its small corrections are no sign of a small drift.
+            least = _LEAST_FACTOR if watched or stopped else min(estimate.shake_factor, 1.0)
+            factor = estimate.shake_factor * math.exp(pace * (ratio - 1.0))
+            estimate.shake_factor = min(max(factor, least), _LARGEST_FACTOR)
         estimate.tilt_corrections = (0.0, 0.0, 0.0)
 
 

@@ -14,7 +14,7 @@ from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array, kernel
 from ins_aided.strapdown import mechanisation
 
-_RESTING_M_S, _RESTING_RAD_S = 0.07, 0.02
+_RESTING_M_S, _RESTING_RAD_S = 0.1, 0.02
 
 
 class Solution(NamedTuple):
@@ -68,7 +68,7 @@ def _at_rest(estimate: Estimate) -> bool:
     if estimate.stationary or estimate.speed_m_s > _RESTING_M_S:
         return estimate.stationary
     sigma_m_s = math.sqrt(max(estimate.covariance.diagonal()[layout.VELOCITY].max(), 0.0))
-    return estimate.speed_m_s < 3.0 * sigma_m_s < 6.0 * _RESTING_M_S and abs(estimate.rate_body[2]) < _RESTING_RAD_S
+    return estimate.speed_m_s < 3.0 * sigma_m_s < 4.0 * _RESTING_M_S and abs(estimate.rate_body[2]) < _RESTING_RAD_S
 
 
 @kernel
