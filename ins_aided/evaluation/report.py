@@ -12,12 +12,13 @@ from ins_aided.evaluation.study import SCORED_HZ, Study
 from ins_aided.evaluation.summary import result_files
 from ins_aided.evaluation.trials import LEAD_IN_S
 from ins_aided.evaluation.verdict import verdict
+from ins_aided.recordings.outputs import Text
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings, flatten
 
 
-def study_files(study: Study, rate_hz: float, with_tum: bool) -> tuple[Trajectory, dict[str, str]]:
+def study_files(study: Study, rate_hz: float, with_tum: bool) -> tuple[Trajectory, dict[str, Text]]:
     """The trajectory at the rate that was asked for, and the files by their names."""
     trajectory = study.trajectory
     if 0.0 < rate_hz < SCORED_HZ:

@@ -12,7 +12,7 @@ from ins_aided.evaluation.summary import sensor_warnings, summary_of_run
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.recordings.bag_writer import BagWriter
 from ins_aided.recordings.load import Loaded
-from ins_aided.recordings.outputs import write_together
+from ins_aided.recordings.outputs import Text, write_together
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
@@ -44,7 +44,7 @@ class Results:
             raise InputError(f"{folder / _BAG}: is an input, and the export would replace it; choose another --out")
 
     def write(
-        self, files: Mapping[str, str], trajectory: Trajectory, plane: TangentPlane, settings: Settings
+        self, files: Mapping[str, Text], trajectory: Trajectory, plane: TangentPlane, settings: Settings
     ) -> list[str]:
         """Writes the files and the exports, and returns the lines that tell of it."""
         files, lines = {**files, **export_files(self._exports, trajectory, plane)}, []

@@ -9,6 +9,7 @@ from ins_aided.evaluation.offline import Run
 from ins_aided.evaluation.recording_check import check_recording
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
 from ins_aided.navigator import Navigator
+from ins_aided.recordings.outputs import Text
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.settings import Settings, flatten
@@ -55,10 +56,10 @@ def summary_of_run(run: Run, settings: Settings, recording: Recording | None = N
     return summary_of(run.trajectory, settings, facts, warnings)
 
 
-def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, str]:
+def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, Text]:
     calibration = {f"calibration.{name}": value for name, value in summary["calibration"].items()}
     return {
-        "trajectory.csv": trajectory.as_csv(),
+        "trajectory.csv": trajectory.csv_pieces(),
         "summary.json": json.dumps(summary, indent=1, ensure_ascii=False) + "\n",
         "calibration.yaml": parameter_file_text(calibration),
     }

@@ -5,7 +5,7 @@ import errno
 import math
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ins_aided.errors import InputError
 from ins_aided.sensors.samples import NS_PER_S, Stamps
 
+Text = str | Iterable[str]  # whole, or in pieces where it is long
 STAMP = "stamp"  # the format that writes integer nanoseconds as exact decimal seconds
 
 
@@ -43,7 +44,7 @@ def _stamp_fields(stamps_ns: Stamps) -> tuple[str, list[list[Any]]]:
     return "%s%d.%09d", [signs.tolist(), whole.tolist(), fraction.tolist()]
 
 
-def write_together(folder: Path, files: Mapping[str, str]) -> None:
+def write_together(folder: Path, files: Mapping[str, Text]) -> None:
     """Write each named text into `folder`, which is created. No file is replaced until all are on the disk."""
     drafts = {folder / name: folder / f".{name}.{uuid.uuid4().hex[:8]}.part" for name in files}
     target = folder
@@ -55,7 +56,7 @@ def write_together(folder: Path, files: Mapping[str, str]) -> None:
             if target.is_dir():  # found now, because a failed rename would leave the earlier files replaced
                 raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR))
             with draft.open("x", encoding="utf-8", newline="") as stream:
-                stream.write(text)
+                stream.writelines([text] if isinstance(text, str) else text)
                 stream.flush()
                 os.fsync(stream.fileno())  # some file systems report a full disk only here
         for target, draft in drafts.items():

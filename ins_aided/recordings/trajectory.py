@@ -1,6 +1,7 @@
 """trajectory.csv: the navigation result, one row for each output instant."""
 
 from array import array
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,7 @@ _FORMATS = {
     "stationary": "%d",
 }
 _INDEX = {name: index for index, name in enumerate(_FORMATS)}
+_ROWS_AT_A_TIME = 2000
 _NOWHERE = (np.nan, np.nan, np.nan)
 
 
@@ -67,9 +69,17 @@ class Trajectory:
     def __getitem__(self, name: str) -> Array:
         return np.frombuffer(self._cells)[_INDEX[name] :: len(_INDEX)].copy()
 
+    def csv_pieces(self) -> Iterator[str]:
+        """The file's text a few rows at a time: as one string, that of a long drive would double the memory."""
+        stamps_ns, cells = self.stamps_ns, np.frombuffer(self._cells).reshape(-1, len(_INDEX))
+        for first in range(0, max(len(self), 1), _ROWS_AT_A_TIME):
+            rows = slice(first, first + _ROWS_AT_A_TIME)
+            columns = {name: (cells[rows, _INDEX[name]], form) for name, form in _FORMATS.items()}
+            text = format_table({"t": (stamps_ns[rows], STAMP), **columns})
+            yield text.partition("\n")[2] if first else text
+
     def as_csv(self) -> str:
-        columns = {name: (self[name], form) for name, form in _FORMATS.items()}
-        return format_table({"t": (self.stamps_ns, STAMP), **columns})
+        return "".join(self.csv_pieces())
 
 
 @kernel
