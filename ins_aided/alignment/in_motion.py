@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.alignment.at_rest import level
 from ins_aided.alignment.result import Alignment
@@ -167,12 +168,12 @@ class _Problem:
         late = self._at(self._velocity, times_s)[:, -2:].T.ravel() * vehicle.delay_sigma_s
         return rows, noise + np.outer(late, late)
 
-    def _constrained_epochs(self) -> Array:
+    def _constrained_epochs(self) -> NDArray[np.intp]:
         return np.flatnonzero(np.diff(self._window.edges_s // _CONSTRAINT_PERIOD_S))
 
     def _stillness_rows(self) -> tuple[Array, Array]:
         epochs = self._constrained_epochs()
-        rows = self._on_both_axes(self._velocity[epochs[self._window.still[epochs]] + 1])
+        rows = self._on_both_axes(self._velocity[epochs[np.flatnonzero(self._window.still[epochs])] + 1])
         return rows, 0.1**2 * np.eye(len(rows))
 
     def _no_slip_rows(self, vehicle: Vehicle, forward: Array) -> tuple[Array, Array]:

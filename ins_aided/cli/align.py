@@ -133,7 +133,7 @@ def _stops(imu: ImuSamples, wheels: Sequence[WheelSpeed], settings: Settings) ->
     for epoch in (epoch for row in range(0, len(imu), 1000) for epoch in cutter.cut(imu[row : row + 1000])):
         while waiting and waiting[-1].stamp_ns <= epoch.end_ns:
             detector.add(waiting.pop())
-        if detector.is_still(epoch):
+        if detector.step(epoch) is not None:
             now_s = (epoch.end_ns - start_ns) * 1e-9
             began_s, still_s = max(now_s - settings.zupt.window_s, still_s) if began_s is None else began_s, now_s
         elif began_s is not None:

@@ -13,7 +13,7 @@ from ins_aided.geometry.rotations import skew
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import ImuSamples
+from ins_aided.sensors.samples import ImuSamples, Stamps
 from ins_aided.strapdown.mechanisation import (
     HEIGHT,
     ecef_from_nav_of,
@@ -155,7 +155,7 @@ def _predict(
     values: Array,
     covariance: Array,
     trail: Array,
-    stamps_ns: Array,
+    stamps_ns: Stamps,
     gyro: Array,
     accel: Array,
     mean: Array,
@@ -182,7 +182,7 @@ def _predict(
     corner = moved @ step.T + (entry * imu_variance) @ entry.T + np.diag(walk_variance[NAVIGATION])
     grown[NAVIGATION, NAVIGATION] = 0.5 * (corner + corner.T)
 
-    kept = min(np.searchsorted(np.cumsum(trail[:, 0]), _TRAIL_S) + 1, len(trail))
+    kept = min(int(np.searchsorted(np.cumsum(trail[:, 0]), _TRAIL_S)) + 1, len(trail))
     longer = np.empty((kept + 1, 4))
     longer[0, 0], longer[0, 1:] = duration_s, (velocity_of(later) - velocity_of(nav)) / duration_s
     longer[1:] = trail[:kept]

@@ -48,7 +48,9 @@ def update(
         estimate.tilt_corrections = about_x + error.item(0), about_y + error.item(1), expected + tilt_square
     if estimate.journal is not None:
         judged, weighed = predicted + np.diag(observation.variance), predicted + np.diag(variance)
-        gain = np.linalg.solve(weighed, shared).T if fused else np.zeros(shared.shape[::-1])
+        gain = np.zeros((len(shared.T), len(residual)))
+        if fused:
+            gain[:] = np.linalg.solve(weighed, shared).T
         gain[spared] = 0.0
         estimate.journal.append(journal.Update(aid, fused, residual, jacobian, judged, weighed, gain))
     return Innovation(mean_square, noise_share, normalised)

@@ -34,6 +34,7 @@ from ins_aided.geometry.tuples import (
     vector_at,
 )
 from ins_aided.kernels import Array, kernel
+from ins_aided.sensors.samples import Stamps
 
 ECEF_FROM_NAV, HEIGHT, VELOCITY_NAV, NAV_FROM_BODY = 0, 4, 5, 8  # where each part starts
 EARTH_RATE_ECEF = np.array((0.0, 0.0, EARTH_RATE_RAD_S))
@@ -109,7 +110,7 @@ def _increment(before: Vector, start: Vector, end: Vector, earlier_s: float, ste
 
 
 @kernel
-def body_increments(stamps_ns: Array, gyro: Array, accel: Array, row: int) -> tuple[Vector, Vector, float]:
+def body_increments(stamps_ns: Stamps, gyro: Array, accel: Array, row: int) -> tuple[Vector, Vector, float]:
     """The rotation vector and the velocity change up to `row`, in the body axes of the row before, and the time."""
     step_s = float(stamps_ns[row] - stamps_ns[row - 1]) * 1e-9
     earlier_s = float(stamps_ns[row - 1] - stamps_ns[row - 2]) * 1e-9
@@ -131,7 +132,7 @@ def _packed(ecef_from_nav: Quaternion, height_m: float, velocity: Vector, nav_fr
 
 @kernel
 def integrate(
-    nav: Array, stamps_ns: Array, gyro: Array, accel: Array, earth_rate_ecef: Array, north_slaved: bool
+    nav: Array, stamps_ns: Stamps, gyro: Array, accel: Array, earth_rate_ecef: Array, north_slaved: bool
 ) -> Array:
     """Carries a state from the second sample to the last."""
     ecef_from_nav, nav_from_body = quaternion_at(nav, ECEF_FROM_NAV), quaternion_at(nav, NAV_FROM_BODY)

@@ -70,4 +70,5 @@ def _forward_then(
     jacobian = by_state[:1] + by_navigation @ (transition(error_rates, -age_s) - np.eye(9, layout.SIZE))
     ahead_nav = by_navigation[0, layout.VELOCITY]
     turning = skew(nav_from_body_of(earlier) @ rate_body) @ ahead_nav
-    return velocity[0], ahead_nav @ acceleration_at(trail, age_s) + turning @ velocity_of(earlier), jacobian
+    speeding_up = ahead_nav @ acceleration_at(trail, age_s) + turning @ velocity_of(earlier)
+    return velocity[0], float(speeding_up), jacobian
