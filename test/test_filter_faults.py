@@ -88,6 +88,12 @@ def test_a_lasting_shift_of_the_fixes_is_followed(town):
     assert position_errors(town, trajectory)[-1, :2] == pytest.approx((50, 0), abs=2.5)
 
 
+def test_rare_fixes_are_not_locked_out(town):
+    fixes = fixes_changed(town, 30, 99, moved_by(200.0)).fixes
+    trajectory = run(without_wheel(town, fixes=fixes[:50] + fixes[50::12], gnss_velocities=[])).trajectory
+    assert position_errors(town, trajectory)[-1, :2] == pytest.approx((200, 0), abs=10)
+
+
 @pytest.mark.parametrize("east_m", [80.0, 5e3, 2e6])
 def test_a_bad_first_fix_does_not_lock_out_the_good_ones(town, east_m):
     trajectory = run(fixes_changed(town, 0, 3.2, moved_by(east_m))).trajectory

@@ -30,6 +30,7 @@ class AidStatus(NamedTuple):
     trusted_since_ns: int | None = None  # start of the latest run of fused measurements
     rejected_since_ns: int | None = None
     remark: str = ""
+    spacing_ns: int = 0  # between the last two readings
 
 
 @dataclass

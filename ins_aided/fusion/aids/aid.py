@@ -15,6 +15,7 @@ Input = TypeVar("Input")
 
 # After a longer silence, earlier agreement says nothing about who is right now.
 _SILENCE_NS = 5 * NS_PER_S
+_SLOWEST_SILENCE_NS = 30 * NS_PER_S  # a sensor that reports seldom is silent only once it misses its own beat
 _ADAPTATION_TIME_S = 10.0
 _LARGEST_ADAPTING_SQUARE = 6.0
 
@@ -46,7 +47,9 @@ class Aid(ABC, Generic[Input]):
     def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
-        unbroken = status.last_seen_ns is not None and now_ns - status.last_seen_ns < _SILENCE_NS
+        spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
+        silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)
+        unbroken = status.last_seen_ns is not None and spacing_ns < silence_ns
         trusted_since_ns = status.trusted_since_ns if unbroken else None
         ratio = innovation.mean_square / self.gate_sigmas**2
         if ratio <= 1.0:
@@ -63,6 +66,7 @@ class Aid(ABC, Generic[Input]):
                 trusted_since_ns=now_ns if trusted_since_ns is None else trusted_since_ns,
                 rejected_since_ns=None,
                 remark="",
+                spacing_ns=spacing_ns,
             )
             estimate.note(self.name, status)
             return True
@@ -74,6 +78,7 @@ class Aid(ABC, Generic[Input]):
             trusted_since_ns=trusted_since_ns,
             rejected_since_ns=since_ns,
             remark="contradicts the estimate",
+            spacing_ns=spacing_ns,
         )
         estimate.note(self.name, status)
         if self.recover(estimate, observation, reading):
