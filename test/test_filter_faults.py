@@ -94,6 +94,12 @@ def test_rare_fixes_are_not_locked_out(town):
     assert position_errors(town, trajectory)[-1, :2] == pytest.approx((200, 0), abs=10)
 
 
+def test_a_receiver_that_repeats_its_last_position_is_not_followed(town):
+    last = [fix for fix in town.recording.fixes if fix.stamp_ns < 40e9][-1]
+    trajectory = run(fixes_changed(town, 40, 60, lambda fix: replace(fix, place=last.place))).trajectory
+    assert horizontal_errors(town, trajectory, 20).max() < 6.0
+
+
 @pytest.mark.parametrize("east_m", [80.0, 5e3, 2e6])
 def test_a_bad_first_fix_does_not_lock_out_the_good_ones(town, east_m):
     trajectory = run(fixes_changed(town, 0, 3.2, moved_by(east_m))).trajectory

@@ -59,6 +59,8 @@ class Estimate:
     fix_sigma_m: Array = field(default_factory=lambda: np.zeros(3))  # as stated by the last fix
     fix_wander: Array = field(default_factory=lambda: np.ones(3))  # how much faster than assumed that error moves
     fix_trend: Array = field(default_factory=lambda: np.zeros(3))  # recent normalised innovations, low-passed
+    passed_place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
+    fix_frozen: bool = False  # whether the receiver is repeating that place
     usual_field_t: Array | None = None  # the undisturbed field: east, north and up
     velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion

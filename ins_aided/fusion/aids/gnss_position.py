@@ -36,6 +36,7 @@ _WANDER_FACTORS = (0.5, 30.0)
 _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
 _ESTABLISHED_NS = 10 * NS_PER_S
 _TOO_FAR_TO_LINEARISE_M = 1000.0
+_PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 
 
 class GnssPosition(Aid[Fix]):
@@ -49,10 +50,18 @@ class GnssPosition(Aid[Fix]):
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
         if not reading.usable:
             return self.decline(estimate, "the receiver has no fix")
+        # No vehicle stops dead, so a place that it passed at speed comes again only from a receiver that has lost it.
+        estimate.fix_frozen = reading.place[:2] == estimate.passed_place
+        if estimate.fix_frozen:
+            return self.decline(estimate, "the receiver repeats its last position")
         if not estimate.place_known:
             self._anchor(estimate, reading)
         self._let_error_wander(estimate, reading)
-        return super().fuse(estimate, epoch, reading)
+        fused = super().fuse(estimate, epoch, reading)
+        spread_m_s = math.sqrt(max(estimate.covariance.diagonal()[layout.VELOCITY].max(), 0.0))
+        passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
+        estimate.passed_place = reading.place[:2] if passing else None
+        return fused
 
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Innovations that keep their sign show that the error wanders faster than assumed."""

@@ -36,6 +36,8 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         speed = math.hypot(*reading.velocity_enu_m_s[:2].tolist())
         if not math.isfinite(speed):
             return self.decline(estimate, "the velocity is not finite")
+        if estimate.fix_frozen:
+            return self.decline(estimate, "the receiver repeats its last position")
         estimate.seen_moving_ns = reading.stamp_ns if speed > _SURELY_MOVING_M_S else None
         if not estimate.georeferenced:
             return False
