@@ -100,6 +100,13 @@ def test_a_receiver_that_repeats_its_last_position_is_not_followed(town):
     assert horizontal_errors(town, trajectory, 20).max() < 6.0
 
 
+def test_fixes_every_ten_seconds_give_a_heading():
+    simulated = drive(start=Start(yaw_deg=120), gnss=replace(RECEIVER, rate_hz=0.1))
+    trajectory = run(simulated.recording).trajectory
+    assert abs(yaw_errors_deg(simulated, trajectory)[-1]) < 2.0
+    assert horizontal_errors(simulated, trajectory, 55).max() < 6.0
+
+
 @pytest.mark.parametrize("east_m", [80.0, 5e3, 2e6])
 def test_a_bad_first_fix_does_not_lock_out_the_good_ones(town, east_m):
     trajectory = run(fixes_changed(town, 0, 3.2, moved_by(east_m))).trajectory

@@ -28,6 +28,8 @@ from ins_aided.settings import Settings
 
 _FIRST_AFTER_S = 1.5
 _WINDOWS_S = (4.0, 8.0, 14.0, 20.0)
+_LEAST_FIXES = 3
+_SPARSE_WINDOW_S = 33.0  # for fixes so rare that the others hold too few
 # Other inputs count only once they are this old, by when they have arrived: the result then depends on stamps alone.
 _LATENCY_NS = 3 * NS_PER_S // 10
 _FIX_SPACING_NS = 45 * NS_PER_S // 100
@@ -100,7 +102,7 @@ class Aligner:
         second = epoch.end_ns // NS_PER_S
         if second == epoch.start_ns // NS_PER_S or epoch.end_ns - self._epochs[0].start_ns < _FIRST_AFTER_S * NS_PER_S:
             return None
-        self._forget_all_but(epoch.end_ns - round(_WINDOWS_S[-1] * NS_PER_S), epoch.end_ns + 60 * NS_PER_S)
+        self._forget_all_but(epoch.end_ns - round(_SPARSE_WINDOW_S * NS_PER_S), epoch.end_ns + 60 * NS_PER_S)
         self._note_place(epoch.end_ns - _LATENCY_NS)
         settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
         if settled and not any(stamp_ns > epoch.end_ns - NS_PER_S for stamp_ns in self._still_ns):
@@ -205,7 +207,9 @@ class Aligner:
         """From the shortest window that settles it, since gyro errors grow with length."""
         for length_s in _WINDOWS_S if self._fixes else ():
             window = self._window(length_s)
-            fresh = len(window.fix_times_s) >= 3 and window.fix_times_s[-1] > -2.5
+            if length_s == _WINDOWS_S[-1] and len(window.fix_times_s) < _LEAST_FIXES:
+                window = self._window(_SPARSE_WINDOW_S)
+            fresh = len(window.fix_times_s) >= _LEAST_FIXES and window.fix_times_s[-1] > -2.5
             if fresh and _fixes_show_motion(window, 3.0) and (alignment := align_in_motion(window, self._vehicle)):
                 self.method, self.remark = "motion", ""
                 self._headings_from_motion += 1
