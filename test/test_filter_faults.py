@@ -107,6 +107,16 @@ def test_fixes_every_ten_seconds_give_a_heading():
     assert horizontal_errors(simulated, trajectory, 55).max() < 6.0
 
 
+def test_a_slow_vehicle_does_not_keep_a_magnetic_heading_that_is_half_a_turn_wrong():
+    simulated = drive([Leg(6), Leg(3, 1.5), Leg(35)], magnetometer=Magnetometer(rate_hz=10, declination_deg=180))
+    assert abs(yaw_errors_deg(simulated, run(simulated.recording).trajectory)[-1]) < 10.0
+
+
+def test_a_slow_smooth_ride_does_not_align_backwards():
+    simulated = drive([Leg(6), Leg(3, 1.5), Leg(20)], start=Start(yaw_deg=130))
+    assert abs(yaw_errors_deg(simulated, run(simulated.recording).trajectory)[-1]) < 5.0
+
+
 @pytest.mark.parametrize("east_m", [80.0, 5e3, 2e6])
 def test_a_bad_first_fix_does_not_lock_out_the_good_ones(town, east_m):
     trajectory = run(fixes_changed(town, 0, 3.2, moved_by(east_m))).trajectory

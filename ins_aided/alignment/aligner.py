@@ -6,6 +6,7 @@ It never stops, so a filter that starts late, restarts or has gone wrong can alw
 import math
 from bisect import insort
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _SPARSE_WINDOW_S = 33.0  # for fixes so rare that the others hold too few
 # Other inputs count only once they are this old, by when they have arrived: the result then depends on stamps alone.
 _LATENCY_NS = 3 * NS_PER_S // 10
 _FIX_SPACING_NS = 45 * NS_PER_S // 100
+_SAME_STOP_S = 1.5  # verdicts no further apart belong together
 _GYROCOMPASS_AFTER_S = 20
 _MOVING_TILT_SIGMA_RAD = 0.1
 _UNKNOWN_SPEED_SIGMA_M_S = 10.0
@@ -210,11 +212,21 @@ class Aligner:
             if length_s == _WINDOWS_S[-1] and len(window.fix_times_s) < _LEAST_FIXES:
                 window = self._window(_SPARSE_WINDOW_S)
             fresh = len(window.fix_times_s) >= _LEAST_FIXES and window.fix_times_s[-1] > -2.5
-            if fresh and _fixes_show_motion(window, 3.0) and (alignment := align_in_motion(window, self._vehicle)):
+            if fresh and _fixes_show_motion(window, 3.0) and (alignment := self._align(window)):
                 self.method, self.remark = "motion", ""
                 self._headings_from_motion += 1
                 return alignment
         return None
+
+    def _align(self, window: Window) -> Alignment | None:
+        """A slow, smooth ride looks still to the detector, so a stop during which the fixes moved on is dropped."""
+        still, ends_s = window.still.copy(), window.edges_s[1:]
+        rows = np.flatnonzero(still)
+        for stop in np.split(rows, np.flatnonzero(np.diff(ends_s[rows]) > _SAME_STOP_S) + 1) if len(rows) else ():
+            during = (window.fix_times_s >= ends_s[stop[0]]) & (window.fix_times_s <= ends_s[stop[-1]])
+            if _fixes_show_motion(window, 2.0, during):
+                still[stop] = False
+        return align_in_motion(replace(window, still=still), self._vehicle)
 
     def _roughly(self, recent: Window) -> Alignment:
         """Takes the mean specific force for gravity, and leaves the speed open."""
@@ -227,8 +239,9 @@ class Aligner:
         )
 
 
-def _fixes_show_motion(window: Window, sigmas: float) -> bool:
-    if len(window.fix_times_s) < 2:
+def _fixes_show_motion(window: Window, sigmas: float, chosen: Array | slice = slice(None)) -> bool:
+    positions_m = window.fix_positions_m[chosen]
+    if len(positions_m) < 2:
         return False
-    travelled_m = np.linalg.norm(window.fix_positions_m - window.fix_positions_m[-1], axis=1).max()
-    return bool(travelled_m > 0.3 + sigmas * np.median(window.fix_sigmas_m))
+    travelled_m = np.linalg.norm(positions_m - positions_m[-1], axis=1).max()
+    return bool(travelled_m > 0.3 + sigmas * np.median(window.fix_sigmas_m[chosen]))
