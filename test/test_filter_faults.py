@@ -21,7 +21,7 @@ from ins_aided.fusion.status import fusion_warnings
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.samples import PoseHint
-from ins_aided.simulation import Leg, Outage, Start, Wheel
+from ins_aided.simulation import Leg, Magnetometer, Outage, Start, Wheel
 
 
 @pytest.fixture(scope="module")

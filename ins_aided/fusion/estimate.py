@@ -45,6 +45,7 @@ class Estimate:
     north_slaved: bool
     place_known: bool = False  # until then the estimate sits at a stand-in place
     heading_known: bool = False
+    heading_confirmed: bool = False  # whether an alignment in motion has agreed with it
     heading_doubts: int = 0  # alignments in a row that contradict the heading
     blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
     stationary: bool = False

@@ -39,6 +39,7 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Se
         turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
     elif not alignment.at_rest and alignment.velocity_body_m_s.any():  # only motion can overrule a heading
         contradicts = abs(turn_rad) > max(_CONTRADICTION_RAD, 3.0 * alignment.heading_sigma_rad)
+        estimate.heading_confirmed |= not contradicts
         estimate.heading_doubts = (
             estimate.heading_doubts + 1 if contradicts and _is_outvoted(estimate, alignment) else 0
         )
@@ -57,6 +58,8 @@ def _is_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
     reversing = (estimate.velocity_nav @ estimate.nav_from_body)[0] < 0.0
     status = estimate.status("gnss_position")
     agrees = status.rejected_since_ns is None and status.noise_factor < 10.0
+    # A heading that is half a turn wrong also ends in reversing, but only once the fixes have forced it to.
+    agrees = agrees and (estimate.heading_confirmed or not status.resets)
     return not (reversing and agrees and estimate.speed_m_s < 4.0 and estimate.status("zvu").fused > 0)
 
 
