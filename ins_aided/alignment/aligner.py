@@ -9,6 +9,7 @@ from collections import deque
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.alignment import at_rest
 from ins_aided.alignment.error_analysis import (
@@ -239,7 +240,7 @@ class Aligner:
         )
 
 
-def _fixes_show_motion(window: Window, sigmas: float, chosen: Array | slice = slice(None)) -> bool:
+def _fixes_show_motion(window: Window, sigmas: float, chosen: NDArray[np.bool_] | slice = slice(None)) -> bool:
     positions_m = window.fix_positions_m[chosen]
     if len(positions_m) < 2:
         return False

@@ -3,9 +3,6 @@
 import argparse
 import math
 import os
-import signal
-import tempfile
-from dataclasses import replace
 
 from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
@@ -25,7 +22,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     os.environ["INS_AIDED_NUMBA"] = "0"  # the nodes do the maths
     from ins_aided.evaluation.summary import in_words, result_files, summary_of
-    from ins_aided.nodes.stack import Stack, isolate
     from ins_aided.recordings.load import load_recording
     from ins_aided.recordings.outputs import write_together
 
@@ -34,42 +30,12 @@ def execute(arguments: argparse.Namespace) -> None:
     loaded = load_recording(arguments.recording, options.settings_from(arguments))
     for note in loaded.notes:
         print(note)
-    settings = replace(
-        loaded.settings,
-        imu=replace(loaded.settings.imu, mounting_source="parameters"),
-        device=replace(loaded.settings.device, port=""),
-        calibration_file="",
-    )
-    isolate()
     try:
-        import rclpy
-        from rclpy.signals import SignalHandlerOptions
-
-        from ins_aided.nodes.player import Player
+        from ins_aided.nodes.replay import replay
     except ImportError as error:
-        raise InputError(
-            f"replay needs ROS 2 ({error}); source it, or use `run`, which gives the same result"
-        ) from None
-
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped then too
-    # The namespace keeps two replays apart should they draw the same domain.
-    namespace = f"/replay_{os.getpid()}"
-    with (
-        Stack(settings, namespace) as stack,
-        Progress("replaying", 1.0) as progress,
-        tempfile.TemporaryDirectory() as logs,
-    ):
-        stack.start()
-        os.environ["ROS_LOG_DIR"] = logs
-        rclpy.init(args=["--ros-args", "-r", f"__ns:={namespace}"], signal_handler_options=SignalHandlerOptions.NO)
-        player = Player(settings, stack.check)
-        try:
-            trajectory = player.play(loaded.recording, arguments.speed, progress.reach)
-        finally:
-            player.close()
-            rclpy.try_shutdown()
-
-    facts, warnings = player.outcome()
+        raise InputError(f"replay needs ROS 2 ({error}); source it, or use `run`: it gives the same result") from None
+    with Progress("replaying", 1.0) as progress:
+        trajectory, facts, warnings = replay(loaded.recording, loaded.settings, arguments.speed, progress.reach)
     if not len(trajectory) or "calibration" not in facts:
         raise InputError(f"navigation never started: {'; '.join(warnings) or 'it needs 3 s of usable IMU samples'}")
     summary = summary_of(trajectory, loaded.settings, facts, warnings)
