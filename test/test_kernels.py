@@ -1,0 +1,39 @@
+"""numba is only a speed-up."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from simulated import BLOCK, SET_OFF, drive
+
+from ins_aided.recordings.drive_folder import write_drive
+from ins_aided.simulation import Wheel
+
+pytest.importorskip("numba")
+TURN = "import numpy; from ins_aided.geometry.rotations import skew; print(skew(numpy.ones(3))[0, 1])"
+
+
+def python(*words, **environment):
+    return subprocess.run(
+        [sys.executable, *words], env=os.environ | environment, check=True, capture_output=True, text=True
+    )
+
+
+def test_the_results_are_the_same_without_it(tmp_path):
+    write_drive(tmp_path / "drive", drive([*SET_OFF, *BLOCK], wheel=Wheel()).recording)
+    tracks = []
+    for switch in "10":
+        python("-m", "ins_aided", "run", tmp_path / "drive", "--out", tmp_path / switch, INS_AIDED_NUMBA=switch)
+        tracks.append(np.genfromtxt(tmp_path / switch / "trajectory.csv", delimiter=",", skip_header=1))
+    assert tracks[0][:, :13] == pytest.approx(tracks[1][:, :13], abs=2e-4)
+    assert tracks[0][:, 13:] == pytest.approx(tracks[1][:, 13:], rel=2e-3, abs=1e-6)
+
+
+def test_compiling_is_announced_once_and_cached_outside_the_package(tmp_path):
+    first, second = (python("-c", TURN, INS_AIDED_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    assert first.stdout == second.stdout == "-1.0\n"
+    assert first.stderr.count("compiling") == 1
+    assert second.stderr == ""
+    assert list(tmp_path.glob("ins_aided/*/*/*.nbi"))
