@@ -29,7 +29,7 @@ _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/sÂ², per âˆ
 
 _REVIEW_NS = 8 * NS_PER_S
 _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stretch before it
-_LEAST_FACTOR, _LARGEST_FACTOR = 0.1, 10.0
+_LEAST_FACTOR, _LARGEST_FACTOR = 0.03, 10.0
 _LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
 
 

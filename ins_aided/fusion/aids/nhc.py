@@ -34,7 +34,7 @@ class NonHolonomic(Aid[None]):
     name = "nhc"
     gate_sigmas = 8.0
     spared = layout.ALL_SCALES
-    noise_factors = (1.0, 25.0)
+    noise_factors = (0.3, 25.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: None) -> bool:
         if estimate.stationary and "zvu" in self.settings.aids:
@@ -68,7 +68,9 @@ class NonHolonomic(Aid[None]):
         # What the linearisation leaves out while mounting and velocity are both uncertain.
         spreads = estimate.covariance.diagonal()
         unsure = spreads[layout.MOUNTING].max() * spreads[layout.VELOCITY].sum()
-        variance = np.array((sideways**2, vertical**2)) * estimate.status(self.name).noise_factor + unsure
+        # Only the sideways row may tighten: a tight vertical one brings back some of the shrinking of the speed.
+        factor = estimate.status(self.name).noise_factor
+        variance = np.array((sideways**2 * factor, vertical**2 * max(factor, 1.0))) + unsure
         return Observation(
             mean[:, _RESIDUAL].copy(),
             mean[:, : layout.SIZE].copy(),
