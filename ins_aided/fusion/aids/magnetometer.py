@@ -26,8 +26,9 @@ _NOISE_RAD = math.radians(2.0)
 _PASSING_IRON_S = 2.0  # how long the noise stays alike
 _LARGEST_CHANGE = 0.1  # in the field's level and upward strength, as a share of the whole
 _RELEARN_TIME_S = 120.0
-# The offset is the declination's error, iron on board and iron nearby. It is new after this much turning or driving.
-_OFFSET_TURN_RAD, _OFFSET_DISTANCE_M, _OFFSET_TIME_S = 2.0 * math.pi, 2000.0, 1e5
+# The offset is the declination's error, iron on board and iron nearby. It is new after this much turning or driving:
+# hard iron goes from its full effect to none in a quarter turn.
+_OFFSET_TURN_RAD, _OFFSET_DISTANCE_M, _OFFSET_TIME_S = 0.5 * math.pi, 2000.0, 1e5
 _LONGEST_SILENCE_S = 5.0  # after which nothing tells how far the vehicle has turned and driven
 
 
