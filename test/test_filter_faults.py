@@ -224,6 +224,13 @@ def test_a_pose_hint_sets_position_and_heading():
     assert (trajectory["east"][-1], trajectory["north"][-1]) == pytest.approx((100, 50), abs=5)
 
 
+def test_a_compass_does_not_overrule_a_pose_hint():
+    recording = drive([Leg(10)], gnss=None, magnetometer=Magnetometer()).recording
+    hint = PoseHint(4 * 10**9, np.zeros(2), 2.0, np.eye(2), 0.25)
+    trajectory = run(replace(recording, wheel_speeds=[hint])).trajectory
+    assert trajectory["yaw"][-1] == pytest.approx(math.degrees(2.0), abs=2)
+
+
 def test_an_ins_that_leaves_the_earth_starts_again_and_says_so():
     imu = drive(
         [Leg(1500)], imu=replace(CONSUMER_IMU, rate_hz=5, engine_hz=1.9, accel_bias_m_s2=(0, 0, 3))

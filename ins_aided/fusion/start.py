@@ -6,6 +6,7 @@ import numpy as np
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids import pose_hint
 from ins_aided.fusion.anchoring import anchor_at, first_origin, turn_to_heading
 from ins_aided.fusion.calibration import prior
 from ins_aided.fusion.estimate import Estimate
@@ -30,9 +31,9 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Se
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
     if not estimate.place_known and _has_left_origin(estimate, settings):
         return estimate  # the map is the frame in which it set out, and turning now would put a kink in the track
-    better = (
-        alignment.at_rest and alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
-    )
+    surer = alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
+    # A pose that was set by hand is on the user's map, which need not face east.
+    better = surer and alignment.at_rest and not estimate.status(pose_hint.NAME).fused
     if not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
             return _start_again(estimate, alignment, settings)
