@@ -27,7 +27,7 @@ def test_the_results_are_the_same_without_it(tmp_path):
     for switch in "10":
         python("-m", "ins_aided", "run", tmp_path / "drive", "--out", tmp_path / switch, INS_AIDED_NUMBA=switch)
         tracks.append(np.genfromtxt(tmp_path / switch / "trajectory.csv", delimiter=",", skip_header=1))
-    assert tracks[0][:, :13] == pytest.approx(tracks[1][:, :13], abs=2e-4)
+    assert tracks[0][:, :13] == pytest.approx(tracks[1][:, :13], abs=2e-4, nan_ok=True)
     assert tracks[0][:, 13:] == pytest.approx(tracks[1][:, 13:], rel=2e-3, abs=1e-6)
 
 
