@@ -38,7 +38,12 @@ def test_each_node_is_killed_in_turn_and_odom_neither_jumps_nor_returns_to_zero(
             rig.start(name)
             rig.ready(name)
             rig.paced_by_verdicts = True
-            rig.play(rig.now_s + 4.0)
+            restarted_s = rig.now_s
+            # DDS can take seconds to match a new process, and in that time a robot sends seconds of data, not minutes.
+            while rig.now_s < restarted_s + 3.0 and min(map(rig.latest_s, (FILTERED, LOCAL))) < restarted_s:
+                rig.play(rig.now_s + 0.05)
+                rig.wait(lambda: False, "", 0.2)
+            rig.play(restarted_s + 4.0)
         rig.play(50.0)
         rig.catch_up()
 
