@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from simulated import BLOCK, SET_OFF, drive, horizontal_errors, position_errors, yaw_errors_deg
+from simulated import BLOCK, CONSUMER_IMU, SET_OFF, drive, horizontal_errors, position_errors, yaw_errors_deg
 
 from ins_aided.errors import InputError
 from ins_aided.evaluation.offline import navigate
@@ -96,7 +96,9 @@ def test_sparing_a_state_counts_as_noise_on_it(seed):
 
 @pytest.fixture(scope="module")
 def tunnel():
-    simulated = drive((*SET_OFF, *BLOCK, *BLOCK), outages=[Outage(30, 28)], start=Start(yaw_deg=130))
+    # Noisy enough that the drift in the outage stands out from the fixes' own wander.
+    imu = replace(CONSUMER_IMU, gyro_noise_rad_s_sqrt_hz=8e-4, accel_noise_m_s2_sqrt_hz=8e-3)
+    simulated = drive((*SET_OFF, *BLOCK, *BLOCK), imu=imu, outages=[Outage(30, 28)], start=Start(yaw_deg=130))
     return simulated, navigate(simulated.recording, Settings(), rate_hz=0, smooth=True)
 
 
