@@ -15,9 +15,14 @@ Array = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
+def kernels_are_compiled() -> bool:
+    """They are not where numba or scipy is missing, or INS_AIDED_NUMBA is 0."""
+    return _numba() is not None
+
+
 def kernel(function: _Function) -> _Function:
-    """Compile `function` on first use, unless numba or scipy is missing or INS_AIDED_NUMBA is 0."""
-    numba = None if os.environ.get("INS_AIDED_NUMBA") == "0" else _numba()
+    """Compiles `function` on first use. Each kernel that Python calls adds milliseconds to every start."""
+    numba = _numba()
     if numba is None:
         return function
     usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
@@ -29,8 +34,18 @@ def kernel(function: _Function) -> _Function:
         numba.config.CACHE_DIR = usual_folder
 
 
+def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = None) -> _Function:
+    """Stays plain Python when Python calls it, and is compiled into any kernel that does."""
+    if numba := _numba():
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        numba.extending.overload(function, options, strict=False)(lambda *_: compiled_as or function)
+    return function
+
+
 @cache
 def _numba() -> Any:
+    if os.environ.get("INS_AIDED_NUMBA") == "0":
+        return None
     try:
         import numba
         import scipy  # noqa: F401 (numba multiplies matrices through it)

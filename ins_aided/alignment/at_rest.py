@@ -30,7 +30,7 @@ _LARGEST_GYROCOMPASS_SIGMA_RAD = math.radians(12.0)  # as for a heading from mot
 
 def level(force: Array) -> Array:
     """Roll and pitch from the specific force, with yaw zero."""
-    x, y, z = force
+    x, y, z = map(float, force)
     return matrix_from_euler(math.atan2(y, z), math.atan2(-x, math.hypot(y, z)), 0.0)
 
 

@@ -1,6 +1,5 @@
 """Drives the navigator through a recording."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
@@ -12,15 +11,16 @@ from ins_aided.evaluation.hindsight import Hindsight
 from ins_aided.fusion.dynamics import coasted
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.smoother import Smoother
-from ins_aided.fusion.solution import Solution, solution_of
+from ins_aided.geometry.tuples import vector_at
 from ins_aided.navigator import Navigator
-from ins_aided.recordings.recording import Recording
+from ins_aided.recordings.recording import Recording, Timeline
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 5000
+_SAMPLES_BETWEEN_REPORTS = 100
 
 
 @dataclass(frozen=True)
@@ -33,17 +33,17 @@ class Run:
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
     """Each epoch with its estimate. The navigator is handed no reading before its time."""
-    readings = recording.readings()
-    stamps_ns = [reading.stamp_ns for reading in readings]
-    handed = 0
+    timeline = Timeline(recording)
+    readings = timeline.after(None)
+    reading = next(readings, None)
     for first in range(0, len(recording.imu), _SAMPLES_AT_A_TIME):
         for epoch in navigator.epochs_of(recording.imu[first : first + _SAMPLES_AT_A_TIME]):
-            due = bisect_right(stamps_ns, epoch.end_ns)
             if epoch.begins_stream:
-                handed = bisect_right(stamps_ns, epoch.start_ns)
-            for reading in readings[handed:due]:
+                readings = timeline.after(epoch.start_ns)
+                reading = next(readings, None)
+            while reading and reading.stamp_ns <= epoch.end_ns:
                 navigator.add(reading)
-            handed = due
+                reading = next(readings, None)
             yield epoch, navigator.step(epoch)
 
 
@@ -67,8 +67,8 @@ def navigate(
     with closing(Smoother()) as smoother:
         before = None
         for epoch, estimate in steps(navigator, recording):
-            for solution in rows.of(epoch, before, estimate):
-                forward.append(solution)
+            for shown in rows.of(epoch, before, estimate):
+                forward.append_estimate(shown, rows.imu_position_m)
             if estimate and on_step:
                 on_step(epoch, estimate)
             if estimate and smooth:
@@ -99,8 +99,8 @@ def _smoothed(smoother: Smoother, rows: "_Rows", tally: "_Tally") -> Trajectory:
         assert step is not None
         epoch, estimate = step
         before = earlier[1] if earlier and earlier[0].end_ns == epoch.start_ns else None
-        for solution in reversed(rows.of(epoch, before, estimate)):
-            backward.append(solution)
+        for shown in reversed(rows.of(epoch, before, estimate)):
+            backward.append_estimate(shown, rows.imu_position_m)
         tally.count(epoch)
     return backward.rows(np.arange(len(backward))[::-1])
 
@@ -112,27 +112,30 @@ class _Tally:
     total: int
     on_progress: Callable[[float], None]
     done: int = 0
+    _told: int = 0
 
     def count(self, epoch: Epoch) -> None:
-        self.done += len(epoch.samples) - 2
-        self.on_progress(self.done / self.total)
+        self.done += len(epoch.stamps_ns) - 2
+        if self.done - self._told >= _SAMPLES_BETWEEN_REPORTS:
+            self._told = self.done
+            self.on_progress(self.done / self.total)
 
 
 class _Rows:
     def __init__(self, settings: Settings, rate_hz: float) -> None:
-        self._imu_position_m = np.array(settings.imu.position_m)
+        self.imu_position_m = vector_at(np.array(settings.imu.position_m), 0)
         self._period_ns = max(int(NS_PER_S // rate_hz), 1) if rate_hz else 1
         self._between_epochs = self._period_ns % (NS_PER_S // settings.filter.rate_hz) != 0
 
-    def of(self, epoch: Epoch, before: Estimate | None, estimate: Estimate | None) -> list[Solution]:
-        """Those that fall in an epoch, from the estimates at its two ends."""
-        period_ns, solutions = self._period_ns, []
+    def of(self, epoch: Epoch, before: Estimate | None, estimate: Estimate | None) -> list[Estimate]:
+        """The estimates for the rows that fall in an epoch, from those at its two ends."""
+        period_ns, shown = self._period_ns, []
         if self._between_epochs and before and not epoch.begins_stream:
             reached = 1
-            for row in (np.flatnonzero(np.diff(epoch.samples.stamps_ns[1:-1] // period_ns)) + 2).tolist():
-                before, reached = coasted(before, epoch.samples[reached - 1 : row + 1]), row
-                solutions.append(solution_of(before, self._imu_position_m))
-        last_but_one_ns = int(epoch.samples.stamps_ns[-2]) if self._between_epochs else epoch.start_ns
+            for row in (np.flatnonzero(np.diff(epoch.stamps_ns[1:-1] // period_ns)) + 2).tolist():
+                before, reached = coasted(before, epoch, reached, row), row
+                shown.append(before)
+        last_but_one_ns = epoch.stamps_ns.item(-2) if self._between_epochs else epoch.start_ns
         if estimate and epoch.end_ns // period_ns != last_but_one_ns // period_ns:
-            solutions.append(solution_of(estimate, self._imu_position_m))
-        return solutions
+            shown.append(estimate)
+        return shown

@@ -11,7 +11,7 @@ from ins_aided.evaluation.recording_facts import unusable_readings
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.clipping import ClippingFinder
 from ins_aided.sensors.conditioning import Conditioner
-from ins_aided.sensors.epochs import LONGEST_GAP_NS
+from ins_aided.sensors.epochs import GAP_S, LONGEST_GAP_NS
 from ins_aided.sensors.health import ClippingCount
 from ins_aided.sensors.health_checks import judge
 from ins_aided.sensors.health_traces import READING_SPACING_NS, STEP_S, Finding, Trace, Verdicts, traces_of
@@ -19,7 +19,6 @@ from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, Fix, GnssVelocity, M
 from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 20_000
-_GAP_S = 0.25  # as the filter counts them
 _FIELDS_LOOKED_AT = 500
 _Reading = TypeVar("_Reading", bound=Reading)
 
@@ -88,7 +87,7 @@ class _Steps:
         steps_s = steps_ns[~breaks] / NS_PER_S
         if len(steps_s):
             self._periods_s.append(float(np.median(steps_s)))
-            self._gaps_s += steps_s[steps_s > max(_GAP_S, 3.0 * self._periods_s[-1])].tolist()
+            self._gaps_s += steps_s[steps_s > max(GAP_S, 3.0 * self._periods_s[-1])].tolist()
 
     def period_s(self) -> float:
         return float(np.median(self._periods_s)) if self._periods_s else STEP_S

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ins_aided.recordings.recording import Recording
+from ins_aided.recordings.recording import Recording, stamps_of
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.samples import NS_PER_S, Reading, Stamps
 from ins_aided.settings import Settings
@@ -20,10 +20,7 @@ def stream_lines(recording: Recording) -> list[str]:
         "GNSS velocity": recording.gnss_velocities,
         "wheel speed": recording.wheel_speeds,
     }
-    streams = {"IMU": recording.imu.stamps_ns}
-    streams.update(
-        {name: np.array([each.stamp_ns for each in readings], np.int64) for name, readings in others.items()}
-    )
+    streams = {"IMU": recording.imu.stamps_ns, **{name: stamps_of(readings) for name, readings in others.items()}}
     return [f"{name + ':':<16}{_timing(stamps_ns)}" for name, stamps_ns in streams.items()]
 
 

@@ -8,21 +8,21 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.journal import Break
 from ins_aided.fusion.update import Observation, update
-from ins_aided.geometry.earth import EARTH_RATE_RAD_S, Geodetic, TangentPlane, normal_gravity
+from ins_aided.geometry.earth import EARTH_RATE_RAD_S, STAND_IN_PLACE, Geodetic, TangentPlane, normal_gravity
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.kernels import Array
 from ins_aided.settings import Settings
 from ins_aided.strapdown import mechanisation
 
-# Gravity here is within 0.03 m/s² of gravity anywhere; the accelerometer bias takes up the rest.
-_STAND_IN = Geodetic(math.radians(45.0), 0.0, 0.0)
 _UNKNOWN_HEIGHT_SIGMA_M = 3000.0
 _SAME_REGION_M = 50e3
 
 
 def first_origin(settings: Settings) -> Geodetic:
     return (
-        Geodetic(math.radians(settings.datum[0]), math.radians(settings.datum[1]), 0.0) if settings.datum else _STAND_IN
+        Geodetic(math.radians(settings.datum[0]), math.radians(settings.datum[1]), 0.0)
+        if settings.datum
+        else STAND_IN_PLACE
     )
 
 

@@ -5,22 +5,41 @@ import math
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
+from ins_aided.fusion.imu_errors import (
+    calibrated,
+    calibrated_force,
+    calibrated_rate,
+    put_accel_columns,
+    put_gyro_columns,
+)
 from ins_aided.fusion.journal import Prediction
-from ins_aided.fusion.layout import ATTITUDE, NAVIGATION, POSITION, VELOCITY
+from ins_aided.fusion.layout import ATTITUDE, EARTH_RATE, NAVIGATION, POSITION, VELOCITY
+from ins_aided.geometry.arrays import add_to, columns, paste
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, normal_gravity
-from ins_aided.geometry.rotations import skew
-from ins_aided.geometry.tuples import vector_at
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.matrices import (
+    IDENTITY,
+    applied,
+    cross_matrix,
+    crossed_with,
+    matrix_plus,
+    matrix_scaled,
+    product,
+    put_matrix,
+)
+from ins_aided.geometry.tuples import Vector, dot, plus, put_vector, scaled, vector_at
+from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import ImuSamples, Stamps
+from ins_aided.sensors.samples import Stamps
 from ins_aided.strapdown.mechanisation import (
+    ECEF_FROM_NAV,
     HEIGHT,
-    ecef_from_nav_of,
+    NAV_FROM_BODY,
+    ecef_from_nav_in,
     frame_turn,
     integrate,
-    nav_from_body_of,
-    velocity_of,
+    nav_from_body_in,
+    velocity_in,
 )
 
 _TRAIL_S = 1.5
@@ -29,7 +48,6 @@ _SPRING_TIME_S = 0.15
 
 def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
-    samples = epoch.samples
     (
         estimate.nav,
         estimate.covariance,
@@ -37,116 +55,44 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
         estimate.transition,
         estimate.trail,
         estimate.rate_body,
-        force_body,
+        estimate.load_body,
     ) = _predict(
         estimate.nav,
         estimate.values,
         estimate.covariance,
         estimate.trail,
-        samples.stamps_ns,
-        samples.gyro,
-        samples.accel,
+        estimate.load_body,
+        epoch.stamps_ns,
+        epoch.rows,
         epoch.mean,
-        estimate.earth_rate_nav,
         imu_variance,
         walk_variance,
+        estimate.georeferenced,
         estimate.north_slaved,
     )
-    settled = 1.0 - math.exp(-epoch.duration_s / _SPRING_TIME_S)
-    estimate.load_body = estimate.load_body + (force_body - estimate.load_body) * settled
     estimate.stamp_ns = epoch.end_ns
-    estimate.record(Prediction(estimate.transition))
+    if estimate.journal is not None:
+        estimate.journal.append(Prediction(estimate.transition))
 
 
-def coasted(estimate: Estimate, samples: ImuSamples) -> Estimate:
-    """A copy carried from the second of these samples to the last, for output between epochs. Its covariance stays."""
-    later = estimate.checkpoint()
-    rate, force = calibrated(estimate.values, samples.gyro, samples.accel)
-    earth_rate_ecef = ecef_from_nav_of(estimate.nav) @ estimate.earth_rate_nav
-    later.nav = integrate(estimate.nav, samples.stamps_ns, rate, force, earth_rate_ecef, estimate.north_slaved)
-    later.stamp_ns, later.rate_body = int(samples.stamps_ns[-1]), rate[-1]
+def coasted(estimate: Estimate, epoch: Epoch, from_row: int, to_row: int) -> Estimate:
+    """A copy carried between two of the epoch's samples, for output between epochs. Its covariance stays."""
+    later, taken = estimate.checkpoint(), slice(from_row - 1, to_row + 1)
+    later.nav, later.rate_body = _coast(
+        later.nav, later.values, epoch.stamps_ns[taken], epoch.rows[taken], later.georeferenced, later.north_slaved
+    )
+    later.stamp_ns = epoch.stamps_ns.item(to_row)
     return later
 
 
 @kernel
-def calibrated(values: Array, gyro: Array, accel: Array) -> tuple[Array, Array]:
-    """Rows of rate and of specific force, less the errors that have been estimated."""
-    unbiased = gyro - values[layout.GYRO_BIAS]
-    rate = unbiased * (1.0 + values[layout.GYRO_SCALE])
-    rate[:, :2] += unbiased[:, 2:] * values[layout.GYRO_COUPLING]
-    return rate, (accel - values[layout.ACCEL_BIAS]) * (1.0 + values[layout.ACCEL_SCALE])
-
-
-@kernel
-def rate_jacobian(values: Array, rate_body: Array) -> Array:
-    """How the calibrated rate depends on the error state."""
-    jacobian = np.zeros((3, layout.SIZE))
-    bias, scale, coupling = layout.GYRO_BIAS.start, layout.GYRO_SCALE.start, layout.GYRO_COUPLING.start
-    about_z = rate_body[2] / (1.0 + values[scale + 2])
-    for axis in range(3):
-        share = values[coupling + axis] if axis < 2 else 0.0
-        jacobian[axis, bias + 2] = -share
-        jacobian[axis, bias + axis] = -1.0 - values[scale + axis]
-        jacobian[axis, scale + axis] = (rate_body[axis] - share * about_z) / (1.0 + values[scale + axis])
-        if axis < 2:
-            jacobian[axis, coupling + axis] = about_z
-    return jacobian
-
-
-@kernel
-def force_jacobian(values: Array, force_body: Array) -> Array:
-    """How the calibrated specific force depends on the error state."""
-    jacobian = np.zeros((3, layout.SIZE))
-    for axis in range(3):
-        gain = 1.0 + values[layout.ACCEL_SCALE.start + axis]
-        jacobian[axis, layout.ACCEL_BIAS.start + axis] = -gain
-        jacobian[axis, layout.ACCEL_SCALE.start + axis] = force_body[axis] / gain
-    return jacobian
-
-
-@kernel
-def error_rates(
-    nav: Array, values: Array, rate_body: Array, force_body: Array, earth_rate_nav: Array, north_slaved: bool
-) -> Array:
-    """The derivative of the nine navigation errors, as a matrix on the whole error state."""
-    nav_from_body, velocity = nav_from_body_of(nav), velocity_of(nav)
-    pole = vector_at(ecef_from_nav_of(nav)[2], 0)
-    transport = skew(np.array(frame_turn(pole, nav[HEIGHT], vector_at(velocity, 0), north_slaved)))
-    earth, moving = skew(earth_rate_nav), skew(velocity)
-    gravity = normal_gravity(pole[2], nav[HEIGHT])
-
-    turning = nav_from_body @ rate_jacobian(values, rate_body)
-    turning[:, layout.EARTH_RATE] -= np.eye(3)
-    rates = np.zeros((9, layout.SIZE))
-    rates[ATTITUDE] = turning
-    rates[ATTITUDE, ATTITUDE] = -earth - transport
-    rates[VELOCITY] = moving @ turning + nav_from_body @ force_jacobian(values, force_body)
-    rates[VELOCITY, layout.EARTH_RATE] = moving
-    rates[VELOCITY, ATTITUDE] = skew(np.array((0.0, 0.0, -gravity))) + moving @ earth
-    rates[VELOCITY, VELOCITY] = -2.0 * earth - transport
-    rates[VELOCITY, POSITION] = np.diag(np.array((-1.0, -1.0, 2.0)) * gravity / SEMI_MAJOR_AXIS_M)
-    rates[POSITION, ATTITUDE] = -moving
-    rates[POSITION, VELOCITY] = np.eye(3)
-    rates[POSITION, POSITION] = -transport
-    return rates
-
-
-@kernel
-def transition(rates: Array, duration_s: float) -> Array:
-    """The navigation rows of the transition matrix. Third order, as gyro bias needs three steps to reach position."""
-    term = rates * duration_s
-    own = term[:, NAVIGATION].copy()
-    total = term + own @ (0.5 * term + own @ term / 6.0)
-    total[:, NAVIGATION] += np.eye(9)
-    return total
-
-
-@kernel
-def _midway(before: Array, after: Array) -> Array:
-    middle = 0.5 * (before + after)
-    for start in (0, 8):
-        middle[start : start + 4] /= math.sqrt((middle[start : start + 4] ** 2).sum())
-    return middle
+def _coast(
+    nav: Array, values: Array, stamps_ns: Stamps, signals: Array, georeferenced: bool, north_slaved: bool
+) -> tuple[Array, Vector]:
+    """The state at the last sample, and the rate there."""
+    rate, force = calibrated(values, signals)
+    earth_rate_ecef = applied(ecef_from_nav_in(nav), earth_rate_in_use(nav, values, georeferenced))
+    return integrate(nav, stamps_ns, rate, force, earth_rate_ecef, north_slaved), vector_at(rate[-1], 0)
 
 
 @kernel
@@ -155,35 +101,111 @@ def _predict(
     values: Array,
     covariance: Array,
     trail: Array,
+    load_body: Vector,
     stamps_ns: Stamps,
-    gyro: Array,
-    accel: Array,
+    signals: Array,
     mean: Array,
-    earth_rate_nav: Array,
     imu_variance: Array,
     walk_variance: Array,
+    georeferenced: bool,
     north_slaved: bool,
-) -> tuple[Array, Array, Array, Array, Array, Array, Array]:
-    duration_s = (stamps_ns[-1] - stamps_ns[1]) * 1e-9
-    rate, force = calibrated(values, gyro, accel)
-    later = integrate(nav, stamps_ns, rate, force, ecef_from_nav_of(nav) @ earth_rate_nav, north_slaved)
-
-    rate, force = calibrated(values, mean[:3].reshape(1, 3), mean[3:].reshape(1, 3))
-    middle = _midway(nav, later)
-    rates = error_rates(middle, values, rate[0], force[0], earth_rate_nav, north_slaved)
+) -> tuple[Array, Array, Array, Array, Array, Vector, Vector]:
+    duration_s = float(stamps_ns[-1] - stamps_ns[1]) * 1e-9
+    later = _coast(nav, values, stamps_ns, signals, georeferenced, north_slaved)[0]
+    rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))
+    earth_rate = earth_rate_in_use(nav, values, georeferenced)
+    rates = _error_rates(_midway(nav, later), values, rate, force, earth_rate, north_slaved)
     step = transition(rates, duration_s)
-    # White noise enters as the biases do, on average halfway through the epoch.
-    entry = rates[:, layout.GYRO_BIAS.start : layout.ACCEL_BIAS.stop].copy()
-    entry += 0.5 * duration_s * rates[:, NAVIGATION].copy() @ entry
-    moved = step @ covariance
-    grown = covariance + np.diag(walk_variance)
-    grown[NAVIGATION] = moved
-    grown[:, NAVIGATION] = moved.T
-    corner = moved @ step.T + (entry * imu_variance) @ entry.T + np.diag(walk_variance[NAVIGATION])
-    grown[NAVIGATION, NAVIGATION] = 0.5 * (corner + corner.T)
+    grown = _grown(covariance, step, _imu_noise(rates, imu_variance, duration_s), walk_variance)
+    acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)
+    load_body = plus(load_body, plus(force, load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))
+    return later, grown, rates, step, _extended(trail, duration_s, acceleration), rate, load_body
 
-    kept = min(int(np.searchsorted(np.cumsum(trail[:, 0]), _TRAIL_S)) + 1, len(trail))
+
+@kernel_part
+def _error_rates(
+    nav: Array, values: Array, rate_body: Vector, force_body: Vector, earth_rate: Vector, north_slaved: bool
+) -> Array:
+    """The derivative of the nine navigation errors, as a matrix on the whole error state."""
+    nav_from_body, velocity, height_m = nav_from_body_in(nav), velocity_in(nav), float(nav[HEIGHT])
+    pole = ecef_from_nav_in(nav)[2]
+    transport = frame_turn(pole, height_m, velocity, north_slaved)
+    moving, gravity = cross_matrix(velocity), normal_gravity(pole[2], height_m)
+    gradient = gravity / SEMI_MAJOR_AXIS_M
+    rates = np.zeros((NAVIGATION.stop, layout.SIZE))
+
+    row = ATTITUDE.start
+    put_matrix(rates, row, ATTITUDE.start, crossed_with(plus(transport, earth_rate, 1.0)))
+    put_gyro_columns(rates, row, nav_from_body, values, rate_body)
+    put_matrix(rates, row, EARTH_RATE.start, matrix_scaled(IDENTITY, -1.0))
+
+    row, leaning = VELOCITY.start, crossed_with((0.0, 0.0, gravity))
+    put_matrix(rates, row, ATTITUDE.start, matrix_plus(leaning, product(moving, cross_matrix(earth_rate)), 1.0))
+    put_matrix(rates, row, VELOCITY.start, crossed_with(plus(transport, earth_rate, 2.0)))
+    put_matrix(rates, row, POSITION.start, ((-gradient, 0.0, 0.0), (0.0, -gradient, 0.0), (0.0, 0.0, 2.0 * gradient)))
+    put_gyro_columns(rates, row, product(moving, nav_from_body), values, rate_body)
+    put_accel_columns(rates, row, nav_from_body, values, force_body)
+    put_matrix(rates, row, EARTH_RATE.start, moving)
+
+    row = POSITION.start
+    put_matrix(rates, row, ATTITUDE.start, crossed_with(velocity))
+    put_matrix(rates, row, VELOCITY.start, IDENTITY)
+    put_matrix(rates, row, POSITION.start, crossed_with(transport))
+    return rates
+
+
+@kernel_part
+def transition(rates: Array, duration_s: float) -> Array:
+    """The navigation rows of the transition matrix. Third order, as gyro bias needs three steps to reach position."""
+    own = columns(rates, 0, NAVIGATION.stop)
+    series = np.eye(NAVIGATION.stop) * duration_s
+    add_to(series, own, duration_s**2 / 2.0)
+    add_to(series, own @ own, duration_s**3 / 6.0)
+    total = series @ rates
+    for state in range(NAVIGATION.stop):
+        total[state, state] += 1.0
+    return total
+
+
+@kernel_part
+def _imu_noise(rates: Array, imu_variance: Array, duration_s: float) -> Array:
+    """In the navigation errors. White noise enters as the biases do, on average halfway through the epoch."""
+    entry = columns(rates, layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
+    add_to(entry, columns(rates, 0, NAVIGATION.stop) @ entry, 0.5 * duration_s)
+    return (entry * imu_variance) @ entry.T
+
+
+@kernel_part
+def _grown(covariance: Array, step: Array, imu_noise: Array, walk_variance: Array) -> Array:
+    grown, moved = covariance.copy(), step @ covariance
+    paste(grown, 0, 0, moved)
+    paste(grown, 0, 0, moved.T)
+    corner = moved @ step.T
+    add_to(corner, imu_noise, 1.0)
+    paste(grown, 0, 0, 0.5 * (corner + corner.T))
+    for state in range(layout.SIZE):
+        grown[state, state] += walk_variance[state]
+    return grown
+
+
+@kernel_part
+def _midway(before: Array, after: Array) -> Array:
+    middle = 0.5 * (before + after)
+    for start in (ECEF_FROM_NAV, NAV_FROM_BODY):
+        axis = vector_at(middle, start)
+        length = math.sqrt(dot(axis, axis) + middle[start + 3] ** 2)
+        for index in range(start, start + 4):
+            middle[index] /= length
+    return middle
+
+
+@kernel_part
+def _extended(trail: Array, duration_s: float, acceleration: Vector) -> Array:
+    kept, span_s = 0, 0.0
+    while kept < len(trail) and span_s < _TRAIL_S:
+        kept, span_s = kept + 1, span_s + trail[kept, 0]
     longer = np.empty((kept + 1, 4))
-    longer[0, 0], longer[0, 1:] = duration_s, (velocity_of(later) - velocity_of(nav)) / duration_s
-    longer[1:] = trail[:kept]
-    return later, grown, rates, step, longer, rate[0], force[0]
+    longer[0, 0] = duration_s
+    put_vector(longer, 0, 1, acceleration)
+    paste(longer, 1, 0, trail[:kept])
+    return longer

@@ -10,11 +10,12 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.journal import Entry, Fade
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
-from ins_aided.geometry.tuples import vector_at
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.tuples import Vector, vector_at
+from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _NO_TRAIL = np.empty((0, 4))
+_NIL = (0.0, 0.0, 0.0)
 
 
 class AidStatus(NamedTuple):
@@ -31,6 +32,9 @@ class AidStatus(NamedTuple):
     rejected_since_ns: int | None = None
     remark: str = ""
     spacing_ns: int = 0  # between the last two readings
+
+
+_UNUSED = AidStatus()
 
 
 @dataclass
@@ -50,23 +54,23 @@ class Estimate:
     blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
     stationary: bool = False
     gyro_grade_rad_s: float = math.inf  # the spread of gyro biases that has been inferred
-    rate_body: Array = field(default_factory=lambda: np.zeros(3))  # corrected mean over the last epoch
-    load_body: Array = field(default_factory=lambda: np.zeros(3))  # specific force, as slow as the springs feel it
+    rate_body: Vector = _NIL  # corrected mean over the last epoch
+    load_body: Vector = _NIL  # specific force, as slow as the springs feel it
     trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
     error_rates: Array = field(default_factory=lambda: np.zeros((9, layout.SIZE)))
     transition: Array = field(default_factory=lambda: np.eye(9, layout.SIZE))  # of the errors over the last epoch
     corrections: Array = field(default_factory=lambda: np.zeros(layout.SIZE))  # since the constraint was last gathered
     gathered: Array | None = None  # the constraint's running sums
-    fix_sigma_m: Array = field(default_factory=lambda: np.zeros(3))  # as stated by the last fix
-    fix_wander: Array = field(default_factory=lambda: np.ones(3))  # how much faster than assumed that error moves
-    fix_trend: Array = field(default_factory=lambda: np.zeros(3))  # recent normalised innovations, low-passed
+    fix_sigma_m: Vector = _NIL  # as stated by the last fix
+    fix_wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed that error moves
+    fix_trend: Vector = _NIL  # recent normalised innovations, low-passed
     passed_place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
     fix_frozen: bool = False  # whether the receiver is repeating that place
     usual_field_t: Array | None = None  # the undisturbed field: east, north and up
     velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
     shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed
-    tilt_corrections: tuple[float, float, float] = (0.0, 0.0, 0.0)  # lately, about x and y, and their expected square
+    tilt_corrections: Vector = _NIL  # lately, about x and y, and their expected square
     top_speed_m_s: float = 0.0  # since the last stop
     moving_shake: float = 0.0  # what the accelerometers show while the vehicle moves
     journal: list[Entry] | None = None  # of the last step, if one is kept; the one member that grows in place
@@ -74,7 +78,8 @@ class Estimate:
 
     def checkpoint(self) -> "Estimate":
         twin = object.__new__(Estimate)
-        twin.__dict__.update(self.__dict__, journal=None)
+        twin.__dict__ = self.__dict__.copy()
+        twin.journal = None
         return twin
 
     @property
@@ -83,7 +88,7 @@ class Estimate:
 
     @property
     def speed_m_s(self) -> float:
-        return math.hypot(*self.nav.tolist()[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY])
+        return math.hypot(*self.nav[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY].tolist())
 
     @property
     def nav_from_body(self) -> Array:
@@ -99,26 +104,25 @@ class Estimate:
 
     @property
     def earth_rate_nav(self) -> Array:
-        if self.georeferenced:
-            return mechanisation.earth_rate_nav_of(self.nav)
-        return self.values[layout.EARTH_RATE]
+        return np.array(earth_rate_in_use(self.nav, self.values, self.georeferenced))
+
+    def variances(self, block: slice) -> list[float]:
+        return self.covariance.diagonal()[block].tolist()
 
     def status(self, aid: str) -> AidStatus:
-        return self.aids.get(aid) or AidStatus()
+        return self.aids.get(aid, _UNUSED)
 
     def is_backed_by(self, aid: str, within_s: float) -> bool:
-        fused_ns = self.status(aid).last_fused_ns
+        fused_ns = self.aids.get(aid, _UNUSED).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
     def note(self, aid: str, status: AidStatus) -> None:
         self.aids = {**self.aids, aid: status}
 
     def correct(self, error: Array) -> None:
-        self.nav = mechanisation.corrected(
-            self.nav, vector_at(error, 0), vector_at(error, 3), vector_at(error, 6), self.north_slaved
+        self.nav, self.values, self.corrections = with_error(
+            self.nav, self.values, self.corrections, error, self.north_slaved
         )
-        self.values, self.corrections = self.values + error, self.corrections + error
-        self.values[layout.NAVIGATION] = 0.0
 
     def loosen(self, block: slice, variance: Array) -> None:
         """Adds uncertainty to one part."""
@@ -146,13 +150,33 @@ class Estimate:
         self.values[block] = value
 
 
+@kernel_part
+def earth_rate_in_use(nav: Array, values: Array, georeferenced: bool) -> Vector:
+    """In the level frame."""
+    return mechanisation.earth_rate_nav_in(nav) if georeferenced else vector_at(values, layout.EARTH_RATE.start)
+
+
+@kernel
+def with_error(
+    nav: Array, values: Array, corrections: Array, error: Array, north_slaved: bool
+) -> tuple[Array, Array, Array]:
+    """The first three, once the error has been added."""
+    attitude, velocity = vector_at(error, layout.ATTITUDE.start), vector_at(error, layout.VELOCITY.start)
+    nav = mechanisation.corrected(nav, attitude, velocity, vector_at(error, layout.POSITION.start), north_slaved)
+    values = values + error
+    for state in range(layout.NAVIGATION.stop):
+        values[state] = 0.0
+    return nav, values, corrections + error
+
+
 @kernel
 def _faded(values: Array, covariance: Array, first: int, kept: Array, variance: Array) -> tuple[Array, Array]:
     values, covariance = values.copy(), covariance.copy()
-    for index in range(len(kept)):
-        state = first + index
-        values[state] *= kept[index]
-        covariance[state] *= kept[index]
-        covariance[:, state] *= kept[index]
-        covariance[state, state] += variance[index]
+    for state in range(first, first + len(kept)):
+        share = kept[state - first]
+        values[state] *= share
+        for other in range(layout.SIZE):
+            covariance[state, other] *= share
+            covariance[other, state] *= share
+        covariance[state, state] += variance[state - first]
     return values, covariance

@@ -20,11 +20,13 @@ _JACOBIAN = np.eye(layout.SIZE)[_YAW_BIAS : _YAW_BIAS + 1]
 
 
 def infer_gyro_grade(estimate: Estimate) -> None:
-    level = slice(layout.GYRO_BIAS.start, _YAW_BIAS)
-    size = math.sqrt((estimate.values[level] ** 2 + estimate.covariance.diagonal()[level]).mean())
-    spread, before = _MARGIN * size, estimate.gyro_grade_rad_s
     # A stop shows the bias itself, and a driver that zeroes the gyros at a stop would make any IMU look good.
-    if size > _TELLING_RAD_S or spread > 0.8 * before or estimate.status("zaru").fused:
+    if estimate.status("zaru").fused:
+        return
+    level = slice(layout.GYRO_BIAS.start, _YAW_BIAS)
+    size = math.sqrt((math.hypot(*estimate.values[level].tolist()) ** 2 + sum(estimate.variances(level))) / 2.0)
+    spread, before = _MARGIN * size, estimate.gyro_grade_rad_s
+    if size > _TELLING_RAD_S or spread > 0.8 * before:
         return
     variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
     update(

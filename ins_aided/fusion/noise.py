@@ -11,7 +11,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.kernels import Array, kernel
-from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 
@@ -23,8 +23,7 @@ _RECTIFYING_RATES_HZ = np.array([0.003] * 3 + [0.1] * 3)
 _MOUNTING_WALK_RAD, _WHEEL_SCALE_WALK, _DELAY_WALK_S = 1e-4, 1.5e-4, 1e-4
 # Variance per metre rolled. Tyres creep and the path is not quite straight, which no wheel speed shows.
 _CREEP_M = 0.002
-# A longer step than this is a gap, in which the vehicle may have turned or braked unseen.
-_GAP_S = 0.25
+# In a gap, the vehicle may have turned or braked unseen.
 _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
 
 _REVIEW_NS = 8 * NS_PER_S
@@ -44,22 +43,26 @@ class ProcessNoise:
         walk[layout.MOUNTING] = _MOUNTING_WALK_RAD**2 * (settings.vehicle.mounting_sigma_deg > 0.0)
         walk[layout.WHEEL_SCALE] = _WHEEL_SCALE_WALK**2 * (settings.wheel.scale_sigma > 0.0)
         walk[[layout.POSITION_DELAY, layout.VELOCITY_DELAY]] = _DELAY_WALK_S**2 * (settings.gnss.delay_sigma_s > 0.0)
+        self._variances = np.empty(6), np.empty(layout.SIZE)
 
     def over(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Array]:
-        """The variance of the six increments, and the variance that each state gains by itself."""
-        imu_variance, walk = _variances(
+        """The variance of the six increments, and that which each state gains by itself; good until the next call."""
+        rolled_m = estimate.speed_m_s * epoch.duration_s if estimate.is_backed_by("wheel", 2.0) else 0.0
+        imu_variance, walk_variance = self._variances
+        _fill_variances(
+            imu_variance,
+            walk_variance,
             self._white,
             self._walk,
             epoch.shake,
-            min(epoch.sample_period_s, _GAP_S),
+            epoch.sample_period_s,
             epoch.duration_s,
             estimate.shake_factor,
+            rolled_m,
         )
-        if epoch.longest_step_s > _GAP_S:
+        if epoch.longest_step_s > GAP_S:
             imu_variance += _UNSEEN**2 * epoch.longest_step_s**3
-        if estimate.is_backed_by("wheel", 2.0):
-            walk[layout.POSITION] += _CREEP_M * estimate.speed_m_s * epoch.duration_s
-        return imu_variance, walk
+        return self._variances
 
     def review(self, epoch: Epoch, estimate: Estimate) -> None:
         """Over several seconds the tilt corrections add up to the true drift, however the filter is tuned."""
@@ -80,11 +83,22 @@ class ProcessNoise:
 
 
 @kernel
-def _variances(
-    white: Array, walk: Array, shake: Array, sample_period_s: float, duration_s: float, factor: float
-) -> tuple[Array, Array]:
-    density = shake * sample_period_s * (1.0 + (factor - 1.0) * _LEVEL_AXES)
-    walked = walk * duration_s
+def _fill_variances(
+    imu_variance: Array,
+    walk_variance: Array,
+    white: Array,
+    walk: Array,
+    shake: Array,
+    sample_period_s: float,
+    duration_s: float,
+    factor: float,
+    rolled_m: float,
+) -> None:
+    for state in range(layout.SIZE):
+        walk_variance[state] = walk[state] * duration_s
     for axis in range(6):
-        walked[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density[axis] * duration_s
-    return (white + _HARMFUL_SHARE * density) * duration_s, walked
+        density = shake[axis] * min(sample_period_s, GAP_S) * (1.0 + (factor - 1.0) * _LEVEL_AXES[axis])
+        imu_variance[axis] = (white[axis] + _HARMFUL_SHARE[axis] * density) * duration_s
+        walk_variance[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density * duration_s
+    for state in range(layout.POSITION.start, layout.POSITION.stop):
+        walk_variance[state] += _CREEP_M * rolled_m

@@ -6,15 +6,26 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.axle import mounting
+from ins_aided.fusion.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.geometry.earth import Geodetic, ecef_from_enu
+from ins_aided.geometry.earth import Geodetic, enu_from_ecef
+from ins_aided.geometry.matrices import (
+    Matrix,
+    applied,
+    crossed_with,
+    matrix_at,
+    matrix_scaled,
+    product,
+    put_matrix,
+    transposed,
+)
 from ins_aided.geometry.rotations import skew
-from ins_aided.geometry.tuples import vector_at
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.tuples import Vector, cross, dot, plus, scaled, vector_at
+from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _RESTING_M_S, _RESTING_RAD_S = 0.1, 0.02
+_NIL = (0.0, 0.0, 0.0)
 
 
 class Solution(NamedTuple):
@@ -33,80 +44,87 @@ class Solution(NamedTuple):
 
 
 def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
-    plane = estimate.plane
-    place, *parts = _on_plane(
-        estimate.nav,
-        estimate.values,
+    nav, values, plane = estimate.nav, estimate.values, estimate.plane
+    place, *parts, covariance = on_plane(
+        nav,
+        values,
         estimate.covariance,
         estimate.rate_body,
-        imu_position_m,
+        vector_at(imu_position_m, 0),
         plane.origin_ecef,
         plane.plane_from_ecef,
     )
-    twist_covariance, covariance = parts[-1][9:, 9:], parts[-1][:9, :9]
-    known = Geodetic(*place) if estimate.place_known else None
-    position, velocity, attitude, enu_from_plane, rate, _ = parts
-    if estimate.place_known and not estimate.heading_known:  # the map faces east, and the vehicle any way
-        covariance[5, 5] += np.pi**2 / 3.0
-        covariance[6:8, 6:8] += np.eye(2) * (velocity @ velocity)
+    position, velocity, attitude, enu_from_plane = map(np.array, parts)
+    by_turn_and_velocity = np.hstack((attitude.T @ skew(velocity), attitude.T))
+    twist_covariance = by_turn_and_velocity @ covariance[3:, 3:] @ by_turn_and_velocity.T
+    if estimate.place_known and not estimate.heading_known:
+        allow_for_any_heading(covariance, vector_at(velocity, 0))
     return Solution(
         estimate.stamp_ns,
-        known,
+        Geodetic(*place) if estimate.place_known else None,
         position,
         velocity,
         attitude,
         enu_from_plane,
-        rate,
+        np.array(applied(vehicle_from_body_in(values), estimate.rate_body)),
         covariance,
         twist_covariance,
-        _at_rest(estimate),
+        estimate.stationary or is_surely_still(nav, estimate.covariance, estimate.rate_body),
     )
 
 
-def _at_rest(estimate: Estimate) -> bool:
+@kernel_part
+def allow_for_any_heading(covariance: Array, velocity_m_s: Vector) -> None:
+    """With a place but no heading, the map faces east and the vehicle any way."""
+    covariance[5, 5] += math.pi**2 / 3.0
+    covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
+    covariance[7, 7] += dot(velocity_m_s, velocity_m_s)
+
+
+@kernel_part
+def is_surely_still(nav: Array, covariance: Array, rate_body: Vector) -> bool:
     """Also while passengers rock the IMU, or the detector's window is still filling, if the speed is surely nil."""
-    if estimate.stationary or estimate.speed_m_s > _RESTING_M_S:
-        return estimate.stationary
-    sigma_m_s = math.sqrt(max(estimate.covariance.diagonal()[layout.VELOCITY].max(), 0.0))
-    return estimate.speed_m_s < 3.0 * sigma_m_s < 4.0 * _RESTING_M_S and abs(estimate.rate_body[2]) < _RESTING_RAD_S
+    velocity, x = mechanisation.velocity_in(nav), layout.VELOCITY.start
+    speed_m_s = math.sqrt(dot(velocity, velocity))
+    sigma_m_s = math.sqrt(max(covariance[x, x], covariance[x + 1, x + 1], covariance[x + 2, x + 2], 0.0))
+    is_slow = speed_m_s <= _RESTING_M_S and abs(rate_body[2]) < _RESTING_RAD_S
+    return is_slow and speed_m_s < 3.0 * sigma_m_s < 4.0 * _RESTING_M_S
 
 
 @kernel
-def _on_plane(
+def on_plane(
     nav: Array,
     values: Array,
     covariance: Array,
-    rate_body: Array,
-    imu_position_m: Array,
+    rate_body: Vector,
+    imu_position_m: Vector,
     origin_ecef: Array,
     plane_from_ecef: Array,
-) -> tuple[tuple[float, float, float], Array, Array, Array, Array, Array, Array]:
-    nav_from_body = mechanisation.nav_from_body_of(nav)
-    plane_from_nav = plane_from_ecef @ mechanisation.ecef_from_nav_of(nav)
+) -> tuple[Vector, Vector, Vector, Matrix, Matrix, Array]:
+    """The members of a solution from `place` to `enu_from_plane`, and its covariance."""
+    to_plane, nav_from_body = matrix_at(plane_from_ecef, 0, 0), mechanisation.nav_from_body_in(nav)
+    plane_from_nav = product(to_plane, mechanisation.ecef_from_nav_in(nav))
     # A fix cannot be stamped before it is made. A delay surely below zero is the IMU's, and the vehicle is further on.
-    delay = layout.POSITION_DELAY
-    ahead_s = max(-values[delay] - 2.0 * np.sqrt(max(covariance[delay, delay], 0.0)), 0.0)
-    lever = ahead_s * mechanisation.velocity_of(nav) - nav_from_body @ imu_position_m
-    base = mechanisation.corrected(nav, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), vector_at(lever, 0), False)
+    delay, imu_velocity = layout.POSITION_DELAY, mechanisation.velocity_in(nav)
+    ahead_s = max(-float(values[delay]) - 2.0 * math.sqrt(max(covariance[delay, delay], 0.0)), 0.0)
+    lever = plus(scaled(imu_velocity, ahead_s), applied(nav_from_body, imu_position_m), -1.0)
+    base = mechanisation.corrected(nav, _NIL, _NIL, lever, False)
     place = mechanisation.geodetic_of(base)
-    velocity = mechanisation.velocity_of(nav) - nav_from_body @ (skew(rate_body) @ imu_position_m)
-    vehicle_from_body, mounting_axes = mounting(values)
-    plane_from_vehicle = plane_from_nav @ nav_from_body @ vehicle_from_body.T
+    velocity = plus(imu_velocity, applied(nav_from_body, cross(rate_body, imu_position_m)), -1.0)
+    plane_from_vehicle = product(product(plane_from_nav, nav_from_body), transposed(vehicle_from_body_in(values)))
 
-    jacobian = np.zeros((12, layout.SIZE))
-    jacobian[0:3, layout.POSITION] = plane_from_nav
-    jacobian[0:3, layout.ATTITUDE] = -plane_from_nav @ skew(lever)
-    jacobian[3:6, layout.ATTITUDE] = plane_from_nav
-    jacobian[3:6, layout.MOUNTING] = -plane_from_vehicle @ mounting_axes
-    jacobian[6:9, layout.VELOCITY] = plane_from_nav
-    jacobian[6:9, layout.ATTITUDE] = -plane_from_nav @ skew(velocity)
-    jacobian[9:12] = plane_from_vehicle.T @ (jacobian[6:9] + skew(plane_from_nav @ velocity) @ jacobian[3:6])
+    jacobian = np.zeros((9, layout.SIZE))
+    put_matrix(jacobian, 0, layout.POSITION.start, plane_from_nav)
+    put_matrix(jacobian, 0, layout.ATTITUDE.start, product(plane_from_nav, crossed_with(lever)))
+    put_matrix(jacobian, 3, layout.ATTITUDE.start, plane_from_nav)
+    put_mounting_columns(jacobian, 3, matrix_scaled(plane_from_vehicle, -1.0), values)
+    put_matrix(jacobian, 6, layout.VELOCITY.start, plane_from_nav)
+    put_matrix(jacobian, 6, layout.ATTITUDE.start, product(plane_from_nav, crossed_with(velocity)))
     return (
         place,
-        plane_from_ecef @ (mechanisation.position_ecef_of(base) - origin_ecef),
-        plane_from_nav @ velocity,
+        applied(to_plane, plus(mechanisation.position_ecef_in(base), vector_at(origin_ecef, 0), -1.0)),
+        applied(plane_from_nav, velocity),
         plane_from_vehicle,
-        (plane_from_ecef @ ecef_from_enu(place[0], place[1])).T,
-        vehicle_from_body @ rate_body,
+        product(enu_from_ecef(place[0], place[1]), transposed(to_plane)),
         jacobian @ covariance @ jacobian.T,
     )

@@ -101,7 +101,7 @@ def _start_again(old: Estimate, alignment: Alignment, settings: Settings) -> Est
     """Keeps the map and the aids' counts, and nothing else."""
     estimate = _start(alignment, settings)
     if old.place_known:
-        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), 100.0 + 3.0 * old.fix_sigma_m.max(), settings)
+        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), 100.0 + 3.0 * max(old.fix_sigma_m), settings)
         estimate.plane = old.plane
     for name, status in old.aids.items():
         estimate.note(name, type(status)(status.fused, status.rejected, status.resets))

@@ -6,16 +6,18 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import journal
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import Estimate, with_error
 from ins_aided.fusion.layout import NOTHING
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.arrays import add_to, whitening
+from ins_aided.geometry.tuples import Vector, vector_at
+from ins_aided.kernels import Array, kernel, kernel_part
 
 # Beyond this many sigmas an innovation's pull grows no further (Huber).
 _FULL_WEIGHT_SIGMAS = 2.0
 
 
 class Observation(NamedTuple):
-    residual: Array  # measured less predicted
+    residual: Array  # measured less predicted; at most three rows
     jacobian: Array  # of the prediction, by the error state
     variance: Array  # of each row's noise
     repeats: float = 1.0  # how many successive measurements share one error, and so count as one
@@ -24,7 +26,7 @@ class Observation(NamedTuple):
 class Innovation(NamedTuple):
     mean_square: float  # normalised, per row: 1 is as expected
     noise_share: float  # of the expected variance, the part that is the measurement's own
-    normalised: Array  # each row in its own sigmas
+    normalised: Vector  # each row in its own sigmas
 
 
 def update(
@@ -34,71 +36,89 @@ def update(
 
     The spared states count toward the uncertainty but are not corrected (Schmidt's filter).
     """
-    residual, jacobian, variance, repeats = observation
-    shared, predicted, mean_square, noise_share, normalised = _judge(estimate.covariance, residual, jacobian, variance)
-    fused = mean_square <= gate_sigmas**2
-    if fused:
-        variance = variance * (repeats * max(math.sqrt(mean_square) / _FULL_WEIGHT_SIGMAS, 1.0))
-        before = estimate.covariance
-        error, estimate.covariance, tilt_square = _fuse(before, shared, predicted, residual, variance)
-        if spared is not NOTHING:
-            error[spared], estimate.covariance[spared, spared] = 0.0, before[spared, spared]
-        estimate.correct(error)
-        about_x, about_y, expected = estimate.tilt_corrections
-        estimate.tilt_corrections = about_x + error.item(0), about_y + error.item(1), expected + tilt_square
+    before = estimate.covariance
+    estimate.nav, estimate.values, estimate.corrections, estimate.covariance, tilt, judged = _update(
+        estimate.nav,
+        estimate.values,
+        estimate.corrections,
+        before,
+        estimate.north_slaved,
+        *observation,
+        gate_sigmas,
+        spared.start,
+        spared.stop,
+    )
+    about_x, about_y, expected = estimate.tilt_corrections
+    estimate.tilt_corrections = about_x + tilt[0], about_y + tilt[1], expected + tilt[2]
+    innovation = Innovation._make(judged)
     if estimate.journal is not None:
-        judged, weighed = predicted + np.diag(observation.variance), predicted + np.diag(variance)
-        gain = np.zeros((len(shared.T), len(residual)))
-        if fused:
-            gain[:] = np.linalg.solve(weighed, shared).T
+        estimate.journal.append(_entry(aid, before, observation, innovation.mean_square, gate_sigmas, spared))
+    return innovation
+
+
+def _entry(
+    aid: str, covariance: Array, observation: Observation, mean_square: float, gate_sigmas: float, spared: slice
+) -> journal.Update:
+    residual, jacobian, variance, repeats = observation
+    shared, fused = jacobian @ covariance, mean_square <= gate_sigmas**2
+    predicted, gain = shared @ jacobian.T, np.zeros(shared.T.shape)
+    judged = weighed = predicted + np.diag(variance)
+    if fused:
+        weighed = predicted + np.diag(variance * _inflation(mean_square, repeats))
+        gain[:] = np.linalg.solve(weighed, shared).T
         gain[spared] = 0.0
-        estimate.journal.append(journal.Update(aid, fused, residual, jacobian, judged, weighed, gain))
-    return Innovation(mean_square, noise_share, normalised)
+    return journal.Update(aid, fused, residual, jacobian, judged, weighed, gain)
 
 
 @kernel
-def _whitening(predicted: Array, variance: Array) -> Array:
-    """The inverse of the Cholesky factor of their sum. Written out, since LAPACK's overhead dwarfs three rows."""
-    size = len(variance)
-    factor, inverse = np.zeros((size, size)), np.zeros((size, size))
-    for row in range(size):
-        for column in range(row + 1):
-            rest = predicted[row, column]
-            for inner in range(column):
-                rest -= factor[row, inner] * factor[column, inner]
-            if column < row:
-                factor[row, column] = rest / factor[column, column]
-            else:  # rounding must not take away any of the measurement's own noise
-                factor[row, row] = math.sqrt(max(rest, 0.0) + variance[row] + 1e-300)
-        inverse[row, row] = 1.0 / factor[row, row]
-        for column in range(row):
-            for inner in range(column, row):
-                inverse[row, column] -= factor[row, inner] * inverse[inner, column] * inverse[row, row]
-    return inverse
-
-
-@kernel
-def _judge(
-    covariance: Array, residual: Array, jacobian: Array, variance: Array
-) -> tuple[Array, Array, float, float, Array]:
+def _update(
+    nav: Array,
+    values: Array,
+    corrections: Array,
+    covariance: Array,
+    north_slaved: bool,
+    residual: Array,
+    jacobian: Array,
+    variance: Array,
+    repeats: float,
+    gate_sigmas: float,
+    first_spared: int,
+    spared_stop: int,
+) -> tuple[Array, Array, Array, Array, Vector, tuple[float, float, Vector]]:
+    """The first four anew; the tilt's corrections about x and y with their expected square; the innovation."""
     shared = jacobian @ covariance
     predicted = shared @ jacobian.T
-    white = _whitening(predicted, variance) @ residual
+    innovation = _judged(predicted, residual, variance)
+    if not innovation[0] <= gate_sigmas**2:
+        return nav, values, corrections, covariance, (0.0, 0.0, 0.0), innovation
+
+    # The reduction is the product of a matrix with itself, so the covariance stays symmetric.
+    white_from_rows = whitening(predicted, variance * _inflation(innovation[0], repeats))
+    root = white_from_rows @ shared
+    error, reduction = root.T @ (white_from_rows @ residual), root.T @ root
+    for state in range(first_spared, spared_stop):
+        error[state] = 0.0
+        for other in range(first_spared, spared_stop):
+            reduction[state, other] = 0.0
+    covariance = covariance.copy()
+    add_to(covariance, reduction, -1.0)
+    nav, values, corrections = with_error(nav, values, corrections, error, north_slaved)
+    tilt = float(error[0]), float(error[1]), float(reduction[0, 0] + reduction[1, 1])
+    return nav, values, corrections, covariance, tilt, innovation
+
+
+@kernel_part
+def _judged(predicted: Array, residual: Array, variance: Array) -> tuple[float, float, Vector]:
+    white = whitening(predicted, variance) @ residual
     rows, mean_square, noise_share, normalised = len(residual), 0.0, 0.0, np.zeros(3)
     for row in range(rows):
         expected = max(predicted[row, row], 0.0) + variance[row] + 1e-300
         mean_square += white[row] * white[row] / rows
         noise_share += variance[row] / expected / rows
         normalised[row] = residual[row] / math.sqrt(expected)
-    return shared, predicted, mean_square if mean_square >= 0.0 else math.inf, noise_share, normalised
+    return float(mean_square) if mean_square >= 0.0 else math.inf, float(noise_share), vector_at(normalised, 0)
 
 
-@kernel
-def _fuse(
-    covariance: Array, shared: Array, predicted: Array, residual: Array, variance: Array
-) -> tuple[Array, Array, float]:
-    # The reduction is the product of a matrix with itself, so the covariance stays symmetric.
-    whitening = _whitening(predicted, variance)
-    root = whitening @ shared
-    reduction = root.T @ root
-    return (whitening @ residual) @ root, covariance - reduction, reduction[0, 0] + reduction[1, 1]
+@kernel_part
+def _inflation(mean_square: float, repeats: float) -> float:
+    return repeats * max(math.sqrt(mean_square) / _FULL_WEIGHT_SIGMAS, 1.0)

@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.matrices import Matrix, transposed
+from ins_aided.geometry.tuples import Vector
+from ins_aided.kernels import Array, kernel_part
 
 SEMI_MAJOR_AXIS_M = 6378137.0
 FLATTENING = 1.0 / 298.257223563
 ECCENTRICITY_SQUARED = FLATTENING * (2.0 - FLATTENING)
 EARTH_RATE_RAD_S = 7.292115e-5
 STANDARD_GRAVITY_M_S2 = 9.80665
+ROUGH_GRAVITY_M_S2 = 9.8  # for turning a tilt into an acceleration
 _EQUATORIAL_GRAVITY_M_S2 = 9.7803253359
 _SOMIGLIANA_K = 0.00193185265241
 _CENTRIFUGAL_RATIO = 0.00344978650684
@@ -23,7 +26,12 @@ class Geodetic(NamedTuple):
     height_m: float
 
 
-@kernel
+# For navigating before the place is known. Gravity there is within 0.03 m/s² of gravity anywhere, and the
+# accelerometer bias takes up the rest.
+STAND_IN_PLACE = Geodetic(math.radians(45.0), 0.0, 0.0)
+
+
+@kernel_part
 def radii_of_curvature(sin_latitude: float) -> tuple[float, float]:
     """Of the meridian and of the prime vertical, in metres."""
     squeeze = 1.0 - ECCENTRICITY_SQUARED * sin_latitude * sin_latitude
@@ -31,7 +39,7 @@ def radii_of_curvature(sin_latitude: float) -> tuple[float, float]:
     return prime_vertical * (1.0 - ECCENTRICITY_SQUARED) / squeeze, prime_vertical
 
 
-@kernel
+@kernel_part
 def normal_gravity(sin_latitude: float, height_m: float) -> float:
     """Somigliana's formula with the second-order height correction, in m/s²."""
     sin2 = sin_latitude * sin_latitude
@@ -43,31 +51,38 @@ def normal_gravity(sin_latitude: float, height_m: float) -> float:
     )
 
 
-@kernel
-def ecef_from_normal(up_ecef: Array, height_m: float) -> Array:
+@kernel_part
+def ecef_from_normal(up_ecef: Vector, height_m: float) -> Vector:
     """The point at a height above the place whose ellipsoid normal is `up_ecef`."""
-    prime_vertical = radii_of_curvature(up_ecef[2])[1]
-    position = (prime_vertical + height_m) * up_ecef
-    position[2] -= ECCENTRICITY_SQUARED * prime_vertical * up_ecef[2]
-    return position
+    x, y, z = up_ecef
+    prime_vertical = radii_of_curvature(z)[1]
+    reach_m = prime_vertical + height_m
+    return reach_m * x, reach_m * y, reach_m * z - ECCENTRICITY_SQUARED * prime_vertical * z
 
 
-@kernel
-def ecef_from_enu(latitude_rad: float, longitude_rad: float) -> Array:
-    """The rotation whose columns are east, north and up."""
+@kernel_part
+def enu_from_ecef(latitude_rad: float, longitude_rad: float) -> Matrix:
+    """The rotation whose rows are east, north and up."""
     sin_lat, cos_lat = math.sin(latitude_rad), math.cos(latitude_rad)
     sin_lon, cos_lon = math.sin(longitude_rad), math.cos(longitude_rad)
-    return np.array(
-        (
-            (-sin_lon, -sin_lat * cos_lon, cos_lat * cos_lon),
-            (cos_lon, -sin_lat * sin_lon, cos_lat * sin_lon),
-            (0.0, cos_lat, sin_lat),
-        )
+    return (
+        (-sin_lon, cos_lon, 0.0),
+        (-sin_lat * cos_lon, -sin_lat * sin_lon, cos_lat),
+        (cos_lat * cos_lon, cos_lat * sin_lon, sin_lat),
     )
 
 
+@kernel_part
+def ecef_at(latitude_rad: float, longitude_rad: float, height_m: float) -> Vector:
+    return ecef_from_normal(enu_from_ecef(latitude_rad, longitude_rad)[2], height_m)
+
+
+def ecef_from_enu(latitude_rad: float, longitude_rad: float) -> Array:
+    return np.array(transposed(enu_from_ecef(latitude_rad, longitude_rad)))
+
+
 def ecef_from_geodetic(place: Geodetic) -> Array:
-    return ecef_from_normal(ecef_from_enu(place.latitude_rad, place.longitude_rad)[:, 2], place.height_m)
+    return np.array(ecef_at(*place))
 
 
 def geodetic_from_ecef(position_ecef: Array) -> Geodetic:
@@ -88,7 +103,7 @@ class TangentPlane:
     def __init__(self, origin: Geodetic) -> None:
         self.origin = origin
         self.origin_ecef = ecef_from_geodetic(origin)
-        self.plane_from_ecef = ecef_from_enu(origin.latitude_rad, origin.longitude_rad).T.copy()
+        self.plane_from_ecef = np.array(enu_from_ecef(origin.latitude_rad, origin.longitude_rad))
 
     def position_of(self, place: Geodetic) -> Array:
         return self.plane_from_ecef @ (ecef_from_geodetic(place) - self.origin_ecef)

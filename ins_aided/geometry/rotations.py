@@ -4,26 +4,18 @@ import math
 
 import numpy as np
 
+from ins_aided.geometry.matrices import Matrix, cross_matrix, euler_rotation, rotation_of
 from ins_aided.geometry.tuples import Quaternion, turn, vector_at
-from ins_aided.kernels import Array, kernel
+from ins_aided.kernels import Array, kernel_part
 
 
-@kernel
 def skew(v: Array) -> Array:
     """The matrix that takes u to v × u."""
-    return np.array(((0.0, -v[2], v[1]), (v[2], 0.0, -v[0]), (-v[1], v[0], 0.0)))
+    return np.array(cross_matrix(vector_at(v, 0)))
 
 
-@kernel
 def matrix_from_quaternion(q: Quaternion) -> Array:
-    x, y, z, w = q
-    return np.array(
-        (
-            (1.0 - 2.0 * (y * y + z * z), 2.0 * (x * y - z * w), 2.0 * (x * z + y * w)),
-            (2.0 * (x * y + z * w), 1.0 - 2.0 * (x * x + z * z), 2.0 * (y * z - x * w)),
-            (2.0 * (x * z - y * w), 2.0 * (y * z + x * w), 1.0 - 2.0 * (x * x + y * y)),
-        )
-    )
+    return np.array(rotation_of(q))
 
 
 def quaternion_from_matrix(m: Array) -> Quaternion:
@@ -40,7 +32,6 @@ def quaternion_from_matrix(m: Array) -> Quaternion:
     return float(x / norm), float(y / norm), float(z / norm), float(w / norm)
 
 
-@kernel
 def matrix_from_rotation_vector(rotation_vector: Array) -> Array:
     return matrix_from_quaternion(turn(vector_at(rotation_vector, 0)))
 
@@ -51,29 +42,19 @@ def rotation_vector_from_matrix(m: Array) -> Array:
     return np.array((x, y, z)) * (2.0 if sine < 1e-8 else 2.0 * math.atan2(sine, w) / sine)
 
 
-@kernel
 def matrix_from_euler(roll: float, pitch: float, yaw: float) -> Array:
     """The child frame's orientation in its parent, as in URDF: about the fixed x, then y, then z. Radians."""
-    cr, sr = math.cos(roll), math.sin(roll)
-    cp, sp = math.cos(pitch), math.sin(pitch)
-    cy, sy = math.cos(yaw), math.sin(yaw)
-    return np.array(
-        (
-            (cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr),
-            (sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr),
-            (-sp, cp * sr, cp * cr),
-        )
-    )
+    return np.array(euler_rotation(roll, pitch, yaw))
 
 
-@kernel
-def euler_from_matrix(m: Array) -> tuple[float, float, float]:
+@kernel_part
+def euler_from_matrix(m: Array | Matrix) -> tuple[float, float, float]:
     """Roll, pitch and yaw. With x vertical, only their sum is defined, and roll is taken as zero."""
-    level = math.hypot(m[0, 0], m[1, 0])
-    pitch = math.atan2(-m[2, 0], level)
+    level = math.hypot(m[0][0], m[1][0])
+    pitch = math.atan2(-m[2][0], level)
     if level < 1e-9:
-        return 0.0, pitch, math.atan2(-m[0, 1], m[1, 1])
-    return math.atan2(m[2, 1], m[2, 2]), pitch, math.atan2(m[1, 0], m[0, 0])
+        return 0.0, pitch, math.atan2(-m[0][1], m[1][1])
+    return math.atan2(m[2][1], m[2][2]), pitch, math.atan2(m[1][0], m[0][0])
 
 
 def about_z(angle: float) -> Array:

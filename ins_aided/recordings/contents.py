@@ -2,10 +2,10 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar, overload
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ins_aided.errors import InputError
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
-from ins_aided.recordings.recording import Recording, Reference
+from ins_aided.recordings.recording import Recording, Reference, StoredReadings
 from ins_aided.sensors.samples import NO_SAMPLES, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
 
 # The streams. A fix is its place and then its three sigmas.
@@ -103,35 +103,11 @@ class Contents:
         self.notes.append(f"{self.path}: {text}")
 
 
-class _Readings(Sequence[_Item]):
-    """Readings made when they are asked for: as objects, hours of them would take ten times the memory."""
-
-    def __init__(self, series: Series, make: Callable[[int, Array], _Item]) -> None:
-        self._series = series
-        self._make = make
-
-    def __len__(self) -> int:
-        return len(self._series)
-
-    @overload
-    def __getitem__(self, place: int) -> _Item: ...
-    @overload
-    def __getitem__(self, place: slice) -> list[_Item]: ...
-    def __getitem__(self, place: int | slice) -> _Item | list[_Item]:
-        stamps_ns, values = self._series.stamps_ns[place], self._series.values[place]
-        if isinstance(place, slice):
-            return list(map(self._make, stamps_ns.tolist(), values))
-        return self._make(int(stamps_ns), values)
-
-    def __iter__(self) -> Iterator[_Item]:
-        return map(self._make, map(int, self._series.stamps_ns), self._series.values)
-
-
 def recording_of(streams: dict[str, Series]) -> Recording:
     """The gyro and the accelerometer, if present, must share their stamps."""
 
     def readings(name: str, make: Callable[[int, Array], _Item]) -> Sequence[_Item]:
-        return _Readings(streams[name], make) if name in streams else []
+        return StoredReadings(streams[name].stamps_ns, streams[name].values, make) if name in streams else []
 
     imu = NO_SAMPLES
     if GYRO in streams:

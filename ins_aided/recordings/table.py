@@ -91,14 +91,18 @@ def _row_blocks(header: Header, blocks: Iterable[list[str]], notes: list[str]) -
         if len(rows) > 10 * _ROWS_THAT_SHOW_A_CUT:
             yield rows[:-_ROWS_THAT_SHOW_A_CUT], numbers[:-_ROWS_THAT_SHOW_A_CUT]
             del rows[:-_ROWS_THAT_SHOW_A_CUT], numbers[:-_ROWS_THAT_SHOW_A_CUT]
-        kept = [
-            place
-            for place, line in enumerate(lines)
-            if (start := line.lstrip(blank))
-            and (start[0].isdigit() or (line not in repeated and (start[0] not in "#%/" or _is_error(start))))
-        ]
-        rows += [lines[place] for place in kept]
-        numbers += [count + 1 + place for place in kept]
+        if lines and "0" <= min(lines)[:1] <= max(lines)[:1] <= "9":  # the usual case, found cheaply
+            rows += lines
+            numbers += range(count + 1, count + 1 + len(lines))
+        else:
+            kept = [
+                place
+                for place, line in enumerate(lines)
+                if (start := line.lstrip(blank))
+                and (start[0].isdigit() or (line not in repeated and (start[0] not in "#%/" or _is_error(start))))
+            ]
+            rows += [lines[place] for place in kept]
+            numbers += [count + 1 + place for place in kept]
         count += len(lines)
     if rows and is_cut(header, rows, terminated=numbers[-1] < count):
         notes.append(f"{header.path}, line {numbers.pop()}: the last line looks cut short and is left out")

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ins_aided.errors import InputError
-from ins_aided.kernels import Array
+from ins_aided.kernels import Array, kernels_are_compiled
+from ins_aided.recordings.number_reading import PlainNumbers, plain_numbers
 from ins_aided.recordings.table_header import Header, split
 from ins_aided.recordings.times import LATEST_NS, calendar_ns, exact_ns, nearest_day_ns, unix_unit_ns
 from ins_aided.sensors.protocols.columns import TIME, TIME_UNITS, factor_of
@@ -17,6 +18,7 @@ from ins_aided.sensors.samples import NS_PER_S, Stamps
 NO_STAMP = np.iinfo(np.int64).min
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nan"))
 _EXACT_IN_A_DOUBLE_NS = 1e15  # up to here a double resolves an eighth of a nanosecond
+_ROWS_WORTH_A_KERNEL = 1000  # a short file should not wait for one to compile
 _DEGREES = {"lat": (-90, 90), "lon": (-180, 360)}
 
 
@@ -40,13 +42,17 @@ class RowParser:
         if has_time and self._is_calendar is None:
             self._is_calendar = any(":" in self._time_cell(row) for row in rows[:20])
         names = self._names + [TIME] * (has_time and not self._is_calendar)
-        values = self._all_at_once(rows, names)
+        plain = self._plain_numbers(rows)
+        places = [self._header.places[name] for name in names]
+        values = plain.values[:, places] if plain else self._all_at_once(rows, places)
         if values is None:
             values = self._cell_by_cell(rows, numbers, names)
         if self._is_calendar:
             stamps_ns = np.array(list(map(self._calendar_ns, rows, numbers)), np.int64)
+        elif has_time:
+            stamps_ns = self._stamps_ns(rows, numbers, values[:, -1], plain)
         else:
-            stamps_ns = self._stamps_ns(rows, numbers, values[:, -1]) if has_time else np.full(len(rows), NO_STAMP)
+            stamps_ns = np.full(len(rows), NO_STAMP)
         with np.errstate(over="ignore"):
             values = values[:, : len(self._names)] * self._factors
         self._require_on_earth(values, numbers)
@@ -59,7 +65,15 @@ class RowParser:
         place = self._header.places[name]
         return "".join(split(row, self._header.delimiter)[place : place + 1])
 
-    def _all_at_once(self, rows: list[str], names: list[str]) -> Array | None:
+    def _plain_numbers(self, rows: list[str]) -> PlainNumbers | None:
+        if not kernels_are_compiled() or len(rows) < _ROWS_WORTH_A_KERNEL or "," in self._marks or "." not in rows[0]:
+            return None
+        plain = plain_numbers(rows, self._header.delimiter, len(self._header.cells))
+        if plain:
+            self._marks.setdefault(".", "an earlier line")
+        return plain if plain and (self._header.delimiter != " " or not np.isnan(plain.values).any()) else None
+
+    def _all_at_once(self, rows: list[str], places: list[int]) -> Array | None:
         """By numpy's parser, or None when any row needs a closer look."""
         delimiter, width = self._header.delimiter, len(self._header.cells)
         if delimiter == " ":
@@ -78,7 +92,6 @@ class RowParser:
         for before, after in ((delimiter, delimiter), (delimiter, delimiter), (delimiter, "\n"), ("\n", delimiter)):
             body = body.replace(before + after, before + "nan" + after)
         try:
-            places = [self._header.places[name] for name in names]
             return np.loadtxt(body[1:-1].split("\n"), delimiter=delimiter, usecols=places, comments=None, ndmin=2)
         except ValueError:
             if self._marks.get(mark) == "an earlier line" and len(self._marks) == 1:
@@ -134,7 +147,7 @@ class RowParser:
         self._last_ns = stamp_ns
         return stamp_ns
 
-    def _stamps_ns(self, rows: list[str], numbers: Sequence[int], times: Array) -> Stamps:
+    def _stamps_ns(self, rows: list[str], numbers: Sequence[int], times: Array, plain: PlainNumbers | None) -> Stamps:
         known = np.isfinite(times)
         times = np.where(known, times, 0.0)
         if self.unit_ns is None and times.any():
@@ -148,6 +161,11 @@ class RowParser:
             )
         stamps_ns = np.rint(times * unit_ns).astype(np.int64)
         large = np.flatnonzero(np.abs(stamps_ns) > _EXACT_IN_A_DOUBLE_NS)
+        if plain and len(large):
+            place = self._header.places[TIME]
+            shifts = plain.powers[large, place] + round(math.log10(unit_ns))
+            whole = large[shifts >= 0]
+            stamps_ns[whole], large = plain.digits[whole, place] * 10 ** shifts[shifts >= 0], large[shifts < 0]
         stamps_ns[large] = [exact_ns(_plain(self._time_cell(rows[index])), unit_ns) for index in large.tolist()]
         stamps_ns[~known] = NO_STAMP
         return stamps_ns

@@ -58,7 +58,7 @@ def text_blocks(path: Path, notes: list[str]) -> Iterator[str]:
         ended |= kept != text
         text = held + (kept if kept.isascii() else kept.translate(_LATIN_1))
         held = "\r" if text.endswith("\r") else ""  # its line feed may open the next block
-        yield text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n")
+        yield text.removesuffix("\r").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     if held:
         yield "\n"
 

@@ -1,15 +1,20 @@
 """trajectory.csv: the navigation result, one row for each output instant."""
 
+import math
 from array import array
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ins_aided.fusion.solution import Solution
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.solution import Solution, allow_for_any_heading, is_surely_still, on_plane
+from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix
-from ins_aided.kernels import Array, kernel
-from ins_aided.recordings.outputs import STAMP, format_table
+from ins_aided.geometry.tuples import Vector, scaled, vector_at
+from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.recordings.number_writing import format_stamped_rows
+from ins_aided.recordings.row_store import RowStore
 from ins_aided.sensors.samples import Stamps
 
 _FORMATS = {
@@ -17,11 +22,11 @@ _FORMATS = {
     **dict.fromkeys(("alt", "east", "north", "up", "vel_e", "vel_n", "vel_u", "roll", "pitch", "yaw"), "%.4f"),
     **dict.fromkeys(("sigma_e", "sigma_n", "sigma_u", "sigma_vel_e", "sigma_vel_n", "sigma_vel_u"), "%.4g"),
     **dict.fromkeys(("sigma_tilt", "sigma_yaw", "corr_en"), "%.4g"),
-    "stationary": "%d",
+    "stationary": "%.0f",
 }
 _INDEX = {name: index for index, name in enumerate(_FORMATS)}
-_ROWS_AT_A_TIME = 2000
-_NOWHERE = (np.nan, np.nan, np.nan)
+_NOWHERE = (math.nan, math.nan, math.nan)
+_DEGREES = 180.0 / math.pi
 
 
 class Trajectory:
@@ -29,34 +34,53 @@ class Trajectory:
 
     def __init__(self) -> None:
         self._stamps_ns = array("q")
-        self._cells = array("d")
+        self._cells = RowStore(len(_INDEX))
 
     @classmethod
     def from_cells(cls, stamps_ns: Stamps, cells: Array) -> "Trajectory":
         """`cells` has the file's columns after the time."""
         trajectory = cls()
         trajectory._stamps_ns.frombytes(np.asarray(stamps_ns, np.int64).tobytes())
-        trajectory._cells.frombytes(np.asarray(cells, float).reshape(len(stamps_ns), len(_INDEX)).tobytes())
+        trajectory._cells = RowStore(
+            len(_INDEX), np.array(cells, float, order="C").reshape(len(stamps_ns), len(_INDEX))
+        )
         return trajectory
 
     def rows(self, indices: NDArray[np.intp]) -> "Trajectory":
-        return self.from_cells(self.stamps_ns[indices], np.array(self._cells).reshape(-1, len(_INDEX))[indices])
+        return self.from_cells(self.stamps_ns[indices], self._cells.whole()[indices])
 
     def __len__(self) -> int:
         return len(self._stamps_ns)
 
     def append(self, solution: Solution) -> None:
         self._stamps_ns.append(solution.stamp_ns)
-        row = _row(
-            tuple(solution.place or _NOWHERE),
-            solution.position_m,
-            solution.velocity_m_s,
-            solution.plane_from_vehicle,
-            solution.enu_from_plane,
+        _fill(
+            self._cells.new_row(),
+            solution.place or _NOWHERE,
+            vector_at(solution.position_m, 0),
+            vector_at(solution.velocity_m_s, 0),
+            matrix_at(solution.plane_from_vehicle, 0, 0),
+            matrix_at(solution.enu_from_plane, 0, 0),
             solution.covariance,
             solution.stationary,
         )
-        self._cells.frombytes(row.tobytes())
+
+    def append_estimate(self, estimate: Estimate, imu_position_m: Vector) -> None:
+        """The same as appending its solution, in a fraction of the time."""
+        self._stamps_ns.append(estimate.stamp_ns)
+        _fill_from_estimate(
+            self._cells.new_row(),
+            estimate.nav,
+            estimate.values,
+            estimate.covariance,
+            estimate.rate_body,
+            imu_position_m,
+            estimate.plane.origin_ecef,
+            estimate.plane.plane_from_ecef,
+            estimate.place_known,
+            estimate.heading_known,
+            estimate.stationary,
+        )
 
     @property
     def stamps_ns(self) -> Stamps:
@@ -67,44 +91,67 @@ class Trajectory:
         return self.stamps_ns * np.float64(1e-9)
 
     def __getitem__(self, name: str) -> Array:
-        return np.frombuffer(self._cells)[_INDEX[name] :: len(_INDEX)].copy()
+        return self._cells.column(_INDEX[name])
 
     def csv_pieces(self) -> Iterator[str]:
         """The file's text a few rows at a time: as one string, that of a long drive would double the memory."""
-        stamps_ns, cells = self.stamps_ns, np.frombuffer(self._cells).reshape(-1, len(_INDEX))
-        for first in range(0, max(len(self), 1), _ROWS_AT_A_TIME):
-            rows = slice(first, first + _ROWS_AT_A_TIME)
-            columns = {name: (cells[rows, _INDEX[name]], form) for name, form in _FORMATS.items()}
-            text = format_table({"t": (stamps_ns[rows], STAMP), **columns})
-            yield text.partition("\n")[2] if first else text
+        yield ",".join(("t", *_FORMATS)) + "\n"
+        stamps_ns = self.stamps_ns
+        for cells in self._cells.blocks():
+            yield format_stamped_rows(stamps_ns[: len(cells)], cells, list(_FORMATS.values()))
+            stamps_ns = stamps_ns[len(cells) :]
 
     def as_csv(self) -> str:
         return "".join(self.csv_pieces())
 
 
 @kernel
-def _row(
-    place: tuple[float, ...],
-    position_m: Array,
-    velocity_m_s: Array,
-    plane_from_vehicle: Array,
-    enu_from_plane: Array,
+def _fill_from_estimate(
+    row: Array,
+    nav: Array,
+    values: Array,
+    errors: Array,
+    rate_body: Vector,
+    imu_position_m: Vector,
+    origin_ecef: Array,
+    plane_from_ecef: Array,
+    place_known: bool,
+    heading_known: bool,
+    stationary: bool,
+) -> None:
+    place, position, velocity, attitude, enu_from_plane, covariance = on_plane(
+        nav, values, errors, rate_body, imu_position_m, origin_ecef, plane_from_ecef
+    )
+    if place_known and not heading_known:
+        allow_for_any_heading(covariance, velocity)
+    stationary = stationary or is_surely_still(nav, errors, rate_body)
+    _fill(row, place if place_known else _NOWHERE, position, velocity, attitude, enu_from_plane, covariance, stationary)
+
+
+@kernel_part
+def _fill(
+    row: Array,
+    place: Vector,
+    position_m: Vector,
+    velocity_m_s: Vector,
+    plane_from_vehicle: Matrix,
+    enu_from_plane: Matrix,
     covariance: Array,
     stationary: bool,
-) -> Array:
-    degrees = 180.0 / np.pi
-    east, north, up = enu_from_plane @ velocity_m_s
-    roll, pitch, yaw = euler_from_matrix(enu_from_plane @ plane_from_vehicle)
-    sigma = np.sqrt(np.maximum(np.diag(covariance), 0.0))
-    return np.array(
-        (
-            place[0] * degrees, place[1] * degrees, place[2],
-            position_m[0], position_m[1], position_m[2],
-            east, north, up,
-            roll * degrees, pitch * degrees, yaw * degrees,
-            sigma[0], sigma[1], sigma[2], sigma[6], sigma[7], sigma[8],
-            max(sigma[3], sigma[4]) * degrees, sigma[5] * degrees,
-            covariance[0, 1] / max(sigma[0] * sigma[1], 1e-30),
-            1.0 if stationary else 0.0,
-        )
-    )  # fmt: skip
+) -> None:
+    row[0], row[1], row[2] = place[0] * _DEGREES, place[1] * _DEGREES, place[2]
+    row[3], row[4], row[5] = position_m
+    row[6], row[7], row[8] = applied(enu_from_plane, velocity_m_s)
+    row[9], row[10], row[11] = scaled(euler_from_matrix(product(enu_from_plane, plane_from_vehicle)), _DEGREES)
+    row[12], row[13], row[14] = _sigmas(covariance, 0)
+    row[15], row[16], row[17] = _sigmas(covariance, 6)
+    about_east, about_north, about_up = scaled(_sigmas(covariance, 3), _DEGREES)
+    row[18], row[19] = max(about_east, about_north), about_up
+    row[20] = covariance[0, 1] / max(row[12] * row[13], 1e-30)
+    row[21] = 1.0 if stationary else 0.0
+
+
+@kernel_part
+def _sigmas(covariance: Array, first: int) -> Vector:
+    x, y, z = covariance[first, first], covariance[first + 1, first + 1], covariance[first + 2, first + 2]
+    return math.sqrt(max(x, 0.0)), math.sqrt(max(y, 0.0)), math.sqrt(max(z, 0.0))

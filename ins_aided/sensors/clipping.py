@@ -1,5 +1,7 @@
 """Finds the samples at which a sensor is at the end of its range, and says how much they may have missed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ins_aided.geometry.rotations import matrix_from_euler
@@ -47,7 +49,7 @@ class ClippingFinder:
                 found.append((int(samples.stamps_ns[row]), side % 6, round(size, 6)))
         return found
 
-    def shake(self, clipped: list[Clipped], period_s: float, duration_s: float) -> Array:
+    def shake(self, clipped: Sequence[Clipped], period_s: float, duration_s: float) -> Array:
         """On the body's axes, the variance of white noise that would do the harm of an epoch's clipped samples.
 
         What is missed has one sign throughout, so the error grows with the time clipped and not with its root.

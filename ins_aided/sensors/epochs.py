@@ -4,8 +4,8 @@ An epoch ends with the first sample at or after a multiple of the period. That d
 and the offline run cut at the same samples, whenever they started and however the samples were batched.
 """
 
-from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from ins_aided.sensors.repeats import RepeatMender
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples, Stamps
 from ins_aided.settings.navigation import ImuSettings
 
+GAP_S = 0.25  # a longer step between two samples is a gap
 # Nothing useful is left of an inertial solution after a longer gap.
 LONGEST_GAP_NS = 10 * NS_PER_S
 _SHAKE_TIME_S = 0.5
@@ -24,18 +25,28 @@ _SHAKE_TIME_S = 0.5
 class Epoch(NamedTuple):
     """The interval from the second of its samples to the last. The first only shows how the signals curve."""
 
-    samples: ImuSamples
-    signals: Array  # rate and specific force side by side, of the samples after the start
+    stamps_ns: Stamps
+    rows: Array  # rate and specific force side by side
     start_ns: int
     end_ns: int
     duration_s: float
     mean: Array  # rate, then specific force
     # Variance of each of those six signals about a smooth curve, over the last half second; more where one clips.
     shake: Array
+    force_shake: float  # the sum of the last three
     sample_period_s: float
     longest_step_s: float
     begins_stream: bool  # at the start, and after time has jumped: the stages start over
     clipped: Sequence[Clipped] = ()
+
+    @property
+    def samples(self) -> ImuSamples:
+        return ImuSamples(self.stamps_ns, self.rows[:, :3], self.rows[:, 3:])
+
+    @property
+    def signals(self) -> Array:
+        """The rows after the start."""
+        return self.rows[2:]
 
     @property
     def rate(self) -> Array:
@@ -62,17 +73,16 @@ class EpochCutter:
     def cut(self, samples: ImuSamples) -> list[Epoch]:
         """The epochs that these samples complete."""
         pending = self._pending + self._repeats.mend(samples)
-        stamps_ns = pending.stamps_ns.tolist()
+        stamps_ns = pending.stamps_ns
         epochs: list[Epoch] = []
         ends: list[int] = []
         first = 0
-        for row in range(max(len(self._pending), 1), len(stamps_ns)):
-            before_ns, stamp_ns = stamps_ns[row - 1], stamps_ns[row]
-            if not 0 < stamp_ns - before_ns <= LONGEST_GAP_NS:
-                epochs += self._epochs(pending[first:row], ends)
+        for row in _turning_points(stamps_ns, max(len(self._pending), 1), self._period_ns).tolist():
+            if row < 0:
+                epochs += self._epochs(pending[first:-row], ends)
                 self._start_over()
-                first, ends = row, []
-            elif stamp_ns // self._period_ns != before_ns // self._period_ns and row >= first + 2:
+                first, ends = -row, []
+            elif row >= first + 2:
                 ends.append(row - first)
         if first:
             pending = pending[first:]
@@ -82,34 +92,68 @@ class EpochCutter:
     def _epochs(self, samples: ImuSamples, ends: list[int]) -> list[Epoch]:
         if not ends:
             return []
-        signals = np.concatenate((samples.gyro, samples.accel), axis=1)
-        all_clipped = self._clipping.find(samples, signals[: ends[-1] + 1], 2)
-        epochs = []
-        stamps_ns, start, taken = samples.stamps_ns.tolist(), 1, 0
-        for end in ends:
-            part = samples[start - 1 : end + 1]
-            start_ns, end_ns = stamps_ns[start], stamps_ns[end]
-            duration_s = (end_ns - start_ns) / NS_PER_S
-            mean, self._shake, longest_s = _summarise(part.stamps_ns, signals[start - 1 : end + 1], self._shake)
-            period_s, shake = duration_s / (end - start), self._shake
-            clipped = all_clipped[taken : bisect_left(all_clipped, (end_ns + 1,), taken)] if all_clipped else ()
-            if clipped:
-                shake, taken = shake + self._clipping.shake(clipped, period_s, duration_s), taken + len(clipped)
-            summary = duration_s, mean, shake, period_s, longest_s
-            epochs.append(
-                Epoch(part, signals[start + 1 : end + 1], start_ns, end_ns, *summary, self._begins_stream, clipped)
-            )
-            self._begins_stream = False
-            start = end
-        return epochs
+        samples, starts = samples[: ends[-1] + 1], [1, *ends[:-1]]
+        stamps_ns, signals = samples.stamps_ns, np.concatenate((samples.gyro, samples.accel), axis=1)
+        edges = np.array([1, *ends])
+        edges_ns = stamps_ns[edges]
+        durations_s = (edges_ns[1:] - edges_ns[:-1]) / NS_PER_S
+        periods_s = durations_s / (edges[1:] - edges[:-1])
+        means, shakes, longest_steps_s = _summarised(stamps_ns, signals, edges[:-1] - 1, durations_s)
+        _smooth(shakes, self._shake, durations_s)
+        self._shake = shakes[-1].copy()
+
+        clipped: list[Sequence[Clipped]] = [()] * len(ends)
+        found = self._clipping.find(samples, signals, 2)
+        for index, group in groupby(found, lambda sample: int(edges_ns.searchsorted(sample[0])) - 1):
+            clipped[index] = list(group)
+            shakes[index] += self._clipping.shake(clipped[index], periods_s[index], durations_s[index])
+
+        spans = [slice(start - 1, end + 1) for start, end in zip(starts, ends, strict=True)]
+        begins_stream, self._begins_stream = [self._begins_stream] + [False] * (len(ends) - 1), False
+        members = zip(
+            map(stamps_ns.__getitem__, spans),
+            map(signals.__getitem__, spans),
+            edges_ns[:-1].tolist(),
+            edges_ns[1:].tolist(),
+            durations_s.tolist(),
+            means,
+            shakes,
+            (shakes[:, 3] + shakes[:, 4] + shakes[:, 5]).tolist(),
+            periods_s.tolist(),
+            longest_steps_s.tolist(),
+            begins_stream,
+            clipped,
+            strict=True,
+        )
+        return list(map(Epoch._make, members))
 
 
 @kernel
-def _summarise(stamps_ns: Stamps, signals: Array, earlier_shake: Array) -> tuple[Array, Array, float]:
-    steps_s = (stamps_ns[2:] - stamps_ns[1:-1]) * 1e-9
-    duration_s = steps_s.sum()
-    mean = steps_s @ (signals[2:] + signals[1:-1]) / (2.0 * duration_s)
+def _turning_points(stamps_ns: Stamps, first: int, period_ns: int) -> Stamps:
+    """From row `first` on: the rows that begin a period, and with a minus sign those at which time jumps."""
+    rows, count = np.empty(len(stamps_ns), np.int64), 0
+    for row in range(first, len(stamps_ns)):
+        before_ns, stamp_ns = int(stamps_ns[row - 1]), int(stamps_ns[row])
+        jumps = not 0 < stamp_ns - before_ns <= LONGEST_GAP_NS
+        if jumps or stamp_ns // period_ns != before_ns // period_ns:
+            rows[count], count = -row if jumps else row, count + 1
+    return rows[:count]
+
+
+def _summarised(stamps_ns: Stamps, signals: Array, firsts: Stamps, durations_s: Array) -> tuple[Array, Array, Array]:
+    """Each epoch's mean, shaking and longest step. `firsts` are the rows at which their samples begin."""
+    steps_s = (stamps_ns[2:] - stamps_ns[1:-1])[:, None] * 1e-9
+    means = np.add.reduceat(steps_s * (signals[2:] + signals[1:-1]), firsts) / (2.0 * durations_s[:, None])
     # Second differences remove the vehicle's own motion, and have six times the variance of white noise.
     bends = signals[2:] - 2.0 * signals[1:-1] + signals[:-2]
-    shake = steps_s @ (bends * bends) / (6.0 * duration_s)
-    return mean, earlier_shake + (shake - earlier_shake) * min(duration_s / _SHAKE_TIME_S, 1.0), steps_s.max()
+    shakes = np.add.reduceat(steps_s * (bends * bends), firsts) / (6.0 * durations_s[:, None])
+    return means, shakes, np.maximum.reduceat(steps_s[:, 0], firsts)
+
+
+@kernel
+def _smooth(shakes: Array, earlier: Array, durations_s: Array) -> None:
+    for axis in range(6):
+        shake = earlier[axis]
+        for epoch in range(len(shakes)):
+            shake += (shakes[epoch, axis] - shake) * min(durations_s[epoch] / _SHAKE_TIME_S, 1.0)
+            shakes[epoch, axis] = shake

@@ -65,10 +65,16 @@ class Fix:
         return abs(latitude) <= math.pi / 2 and math.isfinite(longitude) and (latitude, longitude) != (0.0, 0.0)
 
     def sigma_or(self, default_horizontal_m: float) -> Array:
+        return np.array(self.sigmas_or(default_horizontal_m))
+
+    def sigmas_or(self, default_horizontal_m: float) -> tuple[float, float, float]:
         """The stated sigmas, else the default; satellite geometry makes height about twice as uncertain."""
-        defaults_m = default_horizontal_m, default_horizontal_m, 2.0 * default_horizontal_m
-        pairs = zip(self.sigma_enu_m.tolist(), defaults_m, strict=True)
-        return np.array([min(sigma, _USELESS_SIGMA_M) if 0.0 < sigma < math.inf else usual for sigma, usual in pairs])
+        east, north, up = self.sigma_enu_m.tolist()
+        return _or(east, default_horizontal_m), _or(north, default_horizontal_m), _or(up, 2.0 * default_horizontal_m)
+
+
+def _or(stated_m: float, default_m: float) -> float:
+    return min(stated_m, _USELESS_SIGMA_M) if 0.0 < stated_m < math.inf else default_m
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,22 +5,18 @@ No IMU can tell rest from perfectly smooth motion, so the filter checks each ver
 
 import math
 from bisect import insort
-from collections import deque
 
-import numpy as np
-
-from ins_aided.kernels import Array
+from ins_aided.geometry.tuples import Vector
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, SURE_STANDSTILL_M_S, Standstill, WheelSpeed
 from ins_aided.settings import Settings
-from ins_aided.stationarity.measures import spectral_motion, windowed_motion
+from ins_aided.stationarity.window import SampleWindow
 
 _LARGEST_GYRO_BIAS_RAD_S = 0.1
 _WHEELS_TURN_M_S = 0.02
 _WHEEL_SPEED_LASTS_NS = 3 * NS_PER_S // 2
 # Wheel speed counts only once it is this old, by when it has arrived: the verdict then depends on stamps alone.
 _WHEEL_LATENCY_NS = NS_PER_S // 10
-_ONSET_S = 0.3
 # A window that rocks by this many thresholds needs longer to calm than the time between two glances.
 _PLAINLY_MOVING, _GLANCE_NS = 2.0, NS_PER_S // 4
 # Pulling away is smooth and has nothing in the band of the ride, but it shifts the means.
@@ -34,16 +30,14 @@ _SURE_AFTER_S = 4.0
 class StopDetector:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.zupt
-        self._window_ns = round(settings.zupt.window_s * NS_PER_S)
         self._uses_wheels = "wheel" in settings.aids
-        self._measure = spectral_motion if settings.zupt.detector == "spectral" else windowed_motion
         self._wheel_speeds: list[tuple[int, float]] = []
         self._start_over()
 
     def _start_over(self) -> None:
         self.reason = "the window is not full yet"
-        self._epochs: deque[Epoch] = deque()
-        self._at_stop: Array | None = None
+        self._window = SampleWindow(self._settings)
+        self._at_stop: tuple[Vector, Vector] | None = None
         self._still_s = self._share_of_threshold = 0.0
 
     def add(self, wheel: WheelSpeed) -> None:
@@ -55,10 +49,8 @@ class StopDetector:
         """Takes each epoch in turn. Where there is no standstill, `reason` says why."""
         if epoch.begins_stream:
             self._start_over()
-        self._epochs.append(epoch)
-        while self._epochs[0].end_ns < epoch.end_ns - self._window_ns:
-            self._epochs.popleft()
-        if self._wheels_turn(epoch.end_ns):
+        self._window.add(epoch)
+        if self._wheel_speeds and self._wheels_turn(epoch.end_ns):
             self.reason, self._share_of_threshold = "the wheels turn", 0.0
         elif self._share_of_threshold < _PLAINLY_MOVING or epoch.end_ns // _GLANCE_NS != epoch.start_ns // _GLANCE_NS:
             self.reason = self._imu_objection()
@@ -76,36 +68,22 @@ class StopDetector:
         speeds, due_ns = self._wheel_speeds, now_ns - _WHEEL_LATENCY_NS
         while len(speeds) > 1 and speeds[1][0] <= due_ns:
             del speeds[0]
-        return (
-            bool(speeds) and 0 <= due_ns - speeds[0][0] < _WHEEL_SPEED_LASTS_NS and abs(speeds[0][1]) > _WHEELS_TURN_M_S
-        )
-
-    def _window(self) -> tuple[Array, Array]:
-        """Seconds before the last sample, and the six signals."""
-        stamps_ns = np.concatenate([epoch.samples.stamps_ns[2:] for epoch in self._epochs])
-        first = stamps_ns.searchsorted(stamps_ns[-1] - self._window_ns)
-        return (stamps_ns[first:] - stamps_ns[-1]) * 1e-9, np.concatenate([epoch.signals for epoch in self._epochs])[
-            first:
-        ]
+        return 0 <= due_ns - speeds[0][0] < _WHEEL_SPEED_LASTS_NS and abs(speeds[0][1]) > _WHEELS_TURN_M_S
 
     def _imu_objection(self) -> str:
-        settings = self._settings
-        seconds, signals = self._window()
-        if len(seconds) < 4 or -seconds[0] < 0.7 * settings.window_s:
+        gyro_threshold, accel_threshold = self._settings.gyro_threshold, self._settings.accel_threshold
+        motion = self._window.motion()
+        if not motion.is_full:
             return "the window is not full yet"
-        rocking, swaying = self._measure(seconds, signals)
-        self._share_of_threshold = max(rocking / settings.gyro_threshold, swaying / settings.accel_threshold)
+        self._share_of_threshold = max(motion.rocking_rad_s / gyro_threshold, motion.swaying_m_s2 / accel_threshold)
         if self._share_of_threshold > 1.0:
             return "the IMU rocks"
-        mean = signals.mean(axis=0)
-        if math.hypot(*mean[:3]) > _LARGEST_GYRO_BIAS_RAD_S:
+        if math.hypot(*motion.mean_rate) > _LARGEST_GYRO_BIAS_RAD_S:
             return "the IMU turns"
-        if self._at_stop is None:
-            self._at_stop = mean
-        shift = signals[seconds >= -_ONSET_S].mean(axis=0) - self._at_stop
+        rate_at_stop, force_at_stop = self._at_stop = self._at_stop or (motion.mean_rate, motion.mean_force)
         if (
-            math.hypot(*shift[:3]) > _DEPARTURE_IN_THRESHOLDS * settings.gyro_threshold
-            or math.hypot(*shift[3:]) > _DEPARTURE_IN_THRESHOLDS * settings.accel_threshold
+            math.dist(motion.onset_rate, rate_at_stop) > _DEPARTURE_IN_THRESHOLDS * gyro_threshold
+            or math.dist(motion.onset_force, force_at_stop) > _DEPARTURE_IN_THRESHOLDS * accel_threshold
         ):
             return "the IMU is pulling away"
         return ""

@@ -3,7 +3,8 @@
 Position is the rotation from that frame to the Earth's, and a height. The frame's z is up. In wander azimuth it never
 turns about z relative to the Earth, so the poles are ordinary places; north-slaved, it turns to keep y north.
 
-The state is one array, so that the kernels can take it: see the slices below.
+The state is one array, so that the kernels can take it: see the offsets below. The functions named `_in` give
+its parts as tuples, for kernels, and those named `_of` as arrays.
 """
 
 import math
@@ -16,10 +17,12 @@ from ins_aided.geometry.earth import (
     Geodetic,
     ecef_from_enu,
     ecef_from_normal,
+    enu_from_ecef,
     normal_gravity,
     radii_of_curvature,
 )
-from ins_aided.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
+from ins_aided.geometry.matrices import Matrix, product, rotation_of
+from ins_aided.geometry.rotations import quaternion_from_matrix
 from ins_aided.geometry.tuples import (
     Quaternion,
     Vector,
@@ -32,12 +35,13 @@ from ins_aided.geometry.tuples import (
     scaled,
     turn,
     vector_at,
+    vector_in_row,
 )
-from ins_aided.kernels import Array, kernel
+from ins_aided.kernels import Array, kernel_part
 from ins_aided.sensors.samples import Stamps
 
 ECEF_FROM_NAV, HEIGHT, VELOCITY_NAV, NAV_FROM_BODY = 0, 4, 5, 8  # where each part starts
-EARTH_RATE_ECEF = np.array((0.0, 0.0, EARTH_RATE_RAD_S))
+EARTH_RATE_ECEF = (0.0, 0.0, EARTH_RATE_RAD_S)
 
 
 def nav_state(place: Geodetic, velocity_enu_m_s: Array, enu_from_body: Array) -> Array:
@@ -46,44 +50,68 @@ def nav_state(place: Geodetic, velocity_enu_m_s: Array, enu_from_body: Array) ->
     return np.array((*frame, place.height_m, *velocity_enu_m_s, *quaternion_from_matrix(enu_from_body)))
 
 
-@kernel
+@kernel_part
+def velocity_in(nav: Array) -> Vector:
+    return vector_at(nav, VELOCITY_NAV)
+
+
+@kernel_part
+def nav_from_body_in(nav: Array) -> Matrix:
+    return rotation_of(quaternion_at(nav, NAV_FROM_BODY))
+
+
+@kernel_part
+def ecef_from_nav_in(nav: Array) -> Matrix:
+    return rotation_of(quaternion_at(nav, ECEF_FROM_NAV))
+
+
+@kernel_part
+def enu_from_nav_in(nav: Array) -> Matrix:
+    latitude, longitude, _ = geodetic_of(nav)
+    return product(enu_from_ecef(latitude, longitude), ecef_from_nav_in(nav))
+
+
+@kernel_part
+def earth_rate_nav_in(nav: Array) -> Vector:
+    return rotate(inverse(quaternion_at(nav, ECEF_FROM_NAV)), (0.0, 0.0, EARTH_RATE_RAD_S))
+
+
+@kernel_part
+def position_ecef_in(nav: Array) -> Vector:
+    return ecef_from_normal(rotate(quaternion_at(nav, ECEF_FROM_NAV), (0.0, 0.0, 1.0)), float(nav[HEIGHT]))
+
+
+@kernel_part
+def geodetic_of(nav: Array) -> tuple[float, float, float]:
+    x, y, z = rotate(quaternion_at(nav, ECEF_FROM_NAV), (0.0, 0.0, 1.0))
+    return math.atan2(z, math.hypot(x, y)), math.atan2(y, x), float(nav[HEIGHT])
+
+
 def velocity_of(nav: Array) -> Array:
     return nav[VELOCITY_NAV:NAV_FROM_BODY]
 
 
-@kernel
 def nav_from_body_of(nav: Array) -> Array:
-    return matrix_from_quaternion(quaternion_at(nav, NAV_FROM_BODY))
+    return np.array(nav_from_body_in(nav))
 
 
-@kernel
 def ecef_from_nav_of(nav: Array) -> Array:
-    return matrix_from_quaternion(quaternion_at(nav, ECEF_FROM_NAV))
+    return np.array(ecef_from_nav_in(nav))
 
 
-@kernel
-def earth_rate_nav_of(nav: Array) -> Array:
-    return np.array(rotate(inverse(quaternion_at(nav, ECEF_FROM_NAV)), (0.0, 0.0, EARTH_RATE_RAD_S)))
-
-
-@kernel
-def position_ecef_of(nav: Array) -> Array:
-    return ecef_from_normal(ecef_from_nav_of(nav)[:, 2].copy(), nav[HEIGHT])
-
-
-@kernel
-def geodetic_of(nav: Array) -> tuple[float, float, float]:
-    x, y, z = rotate(quaternion_at(nav, ECEF_FROM_NAV), (0.0, 0.0, 1.0))
-    return math.atan2(z, math.hypot(x, y)), math.atan2(y, x), nav[HEIGHT]
-
-
-@kernel
 def enu_from_nav_of(nav: Array) -> Array:
-    latitude, longitude, _ = geodetic_of(nav)
-    return ecef_from_enu(latitude, longitude).T @ ecef_from_nav_of(nav)
+    return np.array(enu_from_nav_in(nav))
 
 
-@kernel
+def earth_rate_nav_of(nav: Array) -> Array:
+    return np.array(earth_rate_nav_in(nav))
+
+
+def position_ecef_of(nav: Array) -> Array:
+    return np.array(position_ecef_in(nav))
+
+
+@kernel_part
 def frame_turn(pole_nav: Vector, height_m: float, step_nav: Vector, north_slaved: bool) -> Vector:
     """How the level frame turns over a short step; for a velocity, the transport rate."""
     meridian, prime_vertical = radii_of_curvature(pole_nav[2])
@@ -99,7 +127,7 @@ def frame_turn(pole_nav: Vector, height_m: float, step_nav: Vector, north_slaved
     return about_x, about_y, (about_x * pole_nav[0] + about_y * pole_nav[1]) * pole_nav[2] / cos2_latitude
 
 
-@kernel
+@kernel_part
 def _increment(before: Vector, start: Vector, end: Vector, earlier_s: float, step_s: float) -> Vector:
     """The integral from start to end of the parabola through three samples."""
     trapezoid = scaled(plus(start, end, 1.0), 0.5 * step_s)
@@ -109,15 +137,15 @@ def _increment(before: Vector, start: Vector, end: Vector, earlier_s: float, ste
     return plus(trapezoid, bend, -(step_s**3) / (6.0 * (earlier_s + step_s)))
 
 
-@kernel
+@kernel_part
 def body_increments(stamps_ns: Stamps, gyro: Array, accel: Array, row: int) -> tuple[Vector, Vector, float]:
     """The rotation vector and the velocity change up to `row`, in the body axes of the row before, and the time."""
     step_s = float(stamps_ns[row] - stamps_ns[row - 1]) * 1e-9
     earlier_s = float(stamps_ns[row - 1] - stamps_ns[row - 2]) * 1e-9
-    rate_0, rate_1 = vector_at(gyro[row - 1], 0), vector_at(gyro[row], 0)
-    force_0, force_1 = vector_at(accel[row - 1], 0), vector_at(accel[row], 0)
-    angle = _increment(vector_at(gyro[row - 2], 0), rate_0, rate_1, earlier_s, step_s)
-    gain = _increment(vector_at(accel[row - 2], 0), force_0, force_1, earlier_s, step_s)
+    rate_0, rate_1 = vector_in_row(gyro, row - 1, 0), vector_in_row(gyro, row, 0)
+    force_0, force_1 = vector_in_row(accel, row - 1, 0), vector_in_row(accel, row, 0)
+    angle = _increment(vector_in_row(gyro, row - 2, 0), rate_0, rate_1, earlier_s, step_s)
+    gain = _increment(vector_in_row(accel, row - 2, 0), force_0, force_1, earlier_s, step_s)
     coning = cross(rate_0, rate_1)
     sculling = plus(cross(rate_0, force_1), cross(force_0, rate_1), 1.0)
     turned = cross(angle, gain)
@@ -125,14 +153,14 @@ def body_increments(stamps_ns: Stamps, gyro: Array, accel: Array, row: int) -> t
     return plus(angle, coning, step_s**2 / 12.0), plus(gain, sculling, step_s**2 / 12.0), step_s
 
 
-@kernel
+@kernel_part
 def _packed(ecef_from_nav: Quaternion, height_m: float, velocity: Vector, nav_from_body: Quaternion) -> Array:
     return np.array(ecef_from_nav + (height_m,) + velocity + nav_from_body)  # noqa: RUF005 (numba cannot unpack)
 
 
-@kernel
+@kernel_part
 def integrate(
-    nav: Array, stamps_ns: Stamps, gyro: Array, accel: Array, earth_rate_ecef: Array, north_slaved: bool
+    nav: Array, stamps_ns: Stamps, gyro: Array, accel: Array, earth_rate_ecef: Vector, north_slaved: bool
 ) -> Array:
     """Carries a state from the second sample to the last."""
     ecef_from_nav, nav_from_body = quaternion_at(nav, ECEF_FROM_NAV), quaternion_at(nav, NAV_FROM_BODY)
@@ -140,7 +168,7 @@ def integrate(
     for row in range(2, len(stamps_ns)):
         angle_body, gain_body, step_s = body_increments(stamps_ns, gyro, accel, row)
         pole = rotate(inverse(ecef_from_nav), (0.0, 0.0, 1.0))
-        earth_rate = rotate(inverse(ecef_from_nav), vector_at(earth_rate_ecef, 0))
+        earth_rate = rotate(inverse(ecef_from_nav), earth_rate_ecef)
 
         gain = rotate(nav_from_body, gain_body)
         gravity = (0.0, 0.0, -normal_gravity(pole[2], height + 0.5 * step_s * velocity[2]))
@@ -160,7 +188,7 @@ def integrate(
     return _packed(ecef_from_nav, height, velocity, nav_from_body)
 
 
-@kernel
+@kernel_part
 def corrected(nav: Array, attitude: Vector, velocity: Vector, position: Vector, north_slaved: bool) -> Array:
     """Turns attitude and velocity together, then adds to velocity and position. All three are in the level frame."""
     ecef_from_nav = quaternion_at(nav, ECEF_FROM_NAV)

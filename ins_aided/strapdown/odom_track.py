@@ -10,17 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.geometry.earth import Geodetic
+from ins_aided.geometry.earth import ROUGH_GRAVITY_M_S2, STAND_IN_PLACE
 from ins_aided.geometry.rotations import about_z, heading_between, matrix_from_rotation_vector, skew
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import integrate, nav_from_body_of, nav_state, velocity_of
 
-# Only gravity depends on the place, and by less than an accelerometer's bias. The biases include the Earth's rate.
-_ANYWHERE = Geodetic(math.radians(45.0), 0.0, 0.0)
-_NO_EARTH_RATE = np.zeros(3)
-_GRAVITY_M_S2 = 9.8
+_NO_EARTH_RATE = (0.0, 0.0, 0.0)  # the biases include it
 _LEVELLING_TIME_S = 1.0
 _VELOCITY_ERROR_LASTS_S = 10.0
 _HEADING_WALK_RAD_SQRT_S = 1e-3
@@ -132,7 +129,7 @@ class OdomTrack:
             self._stamp_ns = correction.stamp_ns
         if self.pose is None:
             self.pose = Pose(np.zeros(3), about_z(heading_between(np.eye(3), attitude)) @ attitude)
-        nav = nav_state(_ANYWHERE, attitude @ correction.velocity_vehicle_m_s, attitude)
+        nav = nav_state(STAND_IN_PLACE, attitude @ correction.velocity_vehicle_m_s, attitude)
         self._nav = self._integrated(nav, correction.stamp_ns, self._stamp_ns, correction.errors)
         self.correction = correction
 
@@ -158,5 +155,5 @@ class OdomTrack:
         """Of velocity and tilt, for an INS that has run free since that correction."""
         age_s = (now_ns - correction.stamp_ns) / NS_PER_S
         tilt_rad = correction.tilt_sigma_rad + self._settings.imu.gyro_bias_sigma * age_s
-        leaked_m_s = _GRAVITY_M_S2 * 0.5 * (correction.tilt_sigma_rad + tilt_rad) * age_s
+        leaked_m_s = ROUGH_GRAVITY_M_S2 * 0.5 * (correction.tilt_sigma_rad + tilt_rad) * age_s
         return correction.velocity_sigma_m_s + leaked_m_s, min(tilt_rad, math.pi)

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Generic, TypeVar
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import AidStatus, Estimate
 from ins_aided.fusion.update import Innovation, Observation, update
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -49,23 +49,25 @@ class Aid(ABC, Generic[Input]):
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
         silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)
-        unbroken = status.last_seen_ns is not None and spacing_ns < silence_ns
+        was_seen = status.last_seen_ns is not None
+        unbroken = was_seen and spacing_ns < silence_ns
         trusted_since_ns = status.trusted_since_ns if unbroken else None
         ratio = innovation.mean_square / self.gate_sigmas**2
         if ratio <= 1.0:
             self.learn(estimate, innovation)
             # Innovations tell about the noise only so far as they are made of it.
-            pace = min(self.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1) * innovation.noise_share
-            factor = status.noise_factor * (1.0 + pace * (min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0))
-            status = status._replace(
+            pace = min(max(spacing_ns, 1) / NS_PER_S / _ADAPTATION_TIME_S, 0.1) if was_seen else 0.1
+            excess = min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0
+            factor = status.noise_factor * (1.0 + pace * innovation.noise_share * excess)
+            status = AidStatus(
                 fused=status.fused + 1,
+                rejected=status.rejected,
+                resets=status.resets,
                 test_ratio=ratio,
                 noise_factor=min(max(factor, self.noise_factors[0]), self.noise_factors[1]),
                 last_seen_ns=now_ns,
                 last_fused_ns=now_ns,
                 trusted_since_ns=now_ns if trusted_since_ns is None else trusted_since_ns,
-                rejected_since_ns=None,
-                remark="",
                 spacing_ns=spacing_ns,
             )
             estimate.note(self.name, status)

@@ -6,25 +6,15 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.antenna import antenna_body, antenna_position
 from ins_aided.fusion.anchoring import anchor_at
-from ins_aided.fusion.dynamics import rate_jacobian
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.lookback import displacement_then, nav_then
 from ins_aided.fusion.update import Innovation, Observation
-from ins_aided.geometry.earth import ecef_from_geodetic
-from ins_aided.geometry.rotations import skew
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.tuples import plus, scaled
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import (
-    HEIGHT,
-    ecef_from_nav_of,
-    enu_from_nav_of,
-    nav_from_body_of,
-    position_ecef_of,
-    velocity_of,
-)
+from ins_aided.strapdown.mechanisation import HEIGHT
 
 # Receivers filter their solution, so little of the stated error is fresh in each fix.
 _WHITE_SHARE = 0.2
@@ -45,7 +35,7 @@ class GnssPosition(Aid[Fix]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._antenna_body = np.subtract(settings.gnss.antenna_m, settings.imu.position_m)
+        self._antenna_body = antenna_body(settings)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
         if not reading.usable:
@@ -58,7 +48,7 @@ class GnssPosition(Aid[Fix]):
             self._anchor(estimate, reading)
         self._let_error_wander(estimate, reading)
         fused = super().fuse(estimate, epoch, reading)
-        spread_m_s = math.sqrt(max(estimate.covariance.diagonal()[layout.VELOCITY].max(), 0.0))
+        spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
         passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
         estimate.passed_place = reading.place[:2] if passing else None
         return fused
@@ -68,30 +58,24 @@ class GnssPosition(Aid[Fix]):
         estimate.blind_distance_m = 0.0
         step_s = min(self.interval_s(estimate), 2.0)
         kept = math.exp(-step_s / _TREND_TIME_S)
-        estimate.fix_trend = kept * estimate.fix_trend + math.sqrt(1.0 - kept**2) * innovation.normalised
-        east, north, up = (min(trend**2, 9.0) for trend in estimate.fix_trend.tolist())
-        level, upward = (
-            min(
-                max(factor * math.exp((square - 1.0) * step_s / _WANDER_ADAPTS_IN_S), _WANDER_FACTORS[0]),
-                _WANDER_FACTORS[1],
-            )
-            for factor, square in zip(estimate.fix_wander[1:].tolist(), (0.5 * (east + north), up), strict=True)
-        )
-        estimate.fix_wander = np.array((level, level, upward))
+        estimate.fix_trend = plus(scaled(estimate.fix_trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
+        east, north, up = (min(trend**2, 9.0) for trend in estimate.fix_trend)
+        level = _adapted(estimate.fix_wander[0], 0.5 * (east + north), step_s)
+        estimate.fix_wander = level, level, _adapted(estimate.fix_wander[2], up, step_s)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.POSITION_DELAY]
-        rows = 3 if math.isfinite(reading.place.height_m) else 2
-        place = reading.place if rows == 3 else reading.place._replace(height_m=estimate.nav[HEIGHT])
-        residual, jacobian = _antenna_residual(
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(layout.POSITION_DELAY)
+        latitude_rad, longitude_rad, height_m = reading.place
+        rows = 3 if math.isfinite(height_m) else 2
+        residual, jacobian = antenna_position(
             estimate.nav,
             estimate.values,
             estimate.rate_body,
             estimate.trail,
             estimate.error_rates,
             self._antenna_body,
-            ecef_from_geodetic(place),
             age_s,
+            (float(latitude_rad), float(longitude_rad), float(height_m if rows == 3 else estimate.nav[HEIGHT])),
         )
         east, north, up = residual.tolist()
         height = layout.POSITION.stop - 1
@@ -106,9 +90,10 @@ class GnssPosition(Aid[Fix]):
         # A large heading error also shortens each second's progress, which the linearisation leaves out.
         common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * speed) ** 2
         if not estimate.heading_known:
-            common += self._antenna_body[:2] @ self._antenna_body[:2]
-        variance = reading.sigma_or(self.settings.gnss.sigma_m) ** 2 * (_WHITE_SHARE**2 * factor) + common
-        return Observation(residual[:rows], jacobian[:rows], variance[:rows])
+            common += math.hypot(*self._antenna_body[:2]) ** 2
+        sigmas_m = reading.sigmas_or(self.settings.gnss.sigma_m)[:rows]
+        variance = np.array([(_WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
+        return Observation(residual[:rows], jacobian[:rows], variance)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
         status = estimate.status(self.name)
@@ -132,41 +117,25 @@ class GnssPosition(Aid[Fix]):
         return True
 
     def _anchor(self, estimate: Estimate, fix: Fix) -> None:
-        sigma_m = fix.sigma_or(self.settings.gnss.sigma_m).max()
+        sigma_m = max(fix.sigmas_or(self.settings.gnss.sigma_m))
         anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
 
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
-        sigma_m, before_m = fix.sigma_or(self.settings.gnss.sigma_m), estimate.fix_sigma_m
-        sigma_m = sigma_m * np.sqrt(np.maximum(estimate.fix_wander, 1.0))
-        pace = np.minimum(estimate.fix_wander, 1.0) / self.settings.gnss.correlation_time_s
-        # When the stated error shrinks, what is left is one independent part of what was there.
-        kept = np.exp(-self.interval_s(estimate) * pace) * np.minimum(sigma_m / np.maximum(before_m, 1e-9), 1.0) ** 2
-        estimate.fade(layout.FIX_ERROR, kept, sigma_m**2 - (kept * before_m) ** 2)
-        estimate.fix_sigma_m = sigma_m
+        stated_m, interval_s = fix.sigmas_or(self.settings.gnss.sigma_m), self.interval_s(estimate)
+        sigmas_m, shares, variances = [], [], []
+        for sigma_m, before_m, wander in zip(stated_m, estimate.fix_sigma_m, estimate.fix_wander, strict=True):
+            sigma_m *= math.sqrt(max(wander, 1.0))
+            kept = math.exp(-interval_s * min(wander, 1.0) / self.settings.gnss.correlation_time_s)
+            # When the stated error shrinks, what is left is one independent part of what was there.
+            kept *= min(sigma_m / max(before_m, 1e-9), 1.0) ** 2
+            sigmas_m.append(sigma_m)
+            shares.append(kept)
+            variances.append(sigma_m**2 - (kept * before_m) ** 2)
+        estimate.fade(layout.FIX_ERROR, np.array(shares), np.array(variances))
+        estimate.fix_sigma_m = sigmas_m[0], sigmas_m[1], sigmas_m[2]
 
 
-@kernel
-def _antenna_residual(
-    nav: Array,
-    values: Array,
-    rate_body: Array,
-    trail: Array,
-    error_rates: Array,
-    antenna_body: Array,
-    fix_ecef: Array,
-    age_s: float,
-) -> tuple[Array, Array]:
-    """East, north and up from where the antenna was to the fix, and the Jacobian of that place."""
-    displacement, jacobian = displacement_then(velocity_of(nav), trail, error_rates, age_s)
-    earlier = nav_then(nav, rate_body, trail, age_s)
-    lever = nav_from_body_of(earlier) @ antenna_body
-    by_rate = -nav_from_body_of(earlier) @ skew(antenna_body)
-    jacobian -= age_s * by_rate @ rate_jacobian(values, rate_body)
-    jacobian[:, layout.ATTITUDE] -= skew(lever)
-    jacobian[:, layout.POSITION_DELAY] = -velocity_of(earlier) - by_rate @ rate_body
-    enu_from_nav = enu_from_nav_of(nav)
-    jacobian = enu_from_nav @ jacobian
-    jacobian[:, layout.FIX_ERROR] = np.eye(3)
-    measured = (fix_ecef - position_ecef_of(nav)) @ ecef_from_nav_of(nav)
-    return enu_from_nav @ (measured - displacement - lever) - values[layout.FIX_ERROR], jacobian
+def _adapted(wander: float, trend_square: float, step_s: float) -> float:
+    wander *= math.exp((trend_square - 1.0) * step_s / _WANDER_ADAPTS_IN_S)
+    return min(max(wander, _WANDER_FACTORS[0]), _WANDER_FACTORS[1])

@@ -6,22 +6,20 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.dynamics import rate_jacobian
+from ins_aided.fusion.aids.antenna import antenna_body, antenna_velocity
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.lookback import acceleration_at, nav_then, velocity_then
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.rotations import skew
+from ins_aided.geometry.tuples import vector_at
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, GnssVelocity
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import enu_from_nav_of, nav_from_body_of
 
 _SURELY_MOVING_M_S = 0.5
 _TIMING_JITTER_S = 0.02
 _ERROR_LASTS_S = 2.0  # receivers smooth, and reflections last
 _GROSS_SHARE = 0.15
 _LONGEST_DISTRUST_S = 60.0
-_DILUTION = np.array((1.0, 1.0, 2.0))
+_UPWARD_DILUTION = 2.0
 
 
 class GnssVelocityAid(Aid[GnssVelocity]):
@@ -30,7 +28,7 @@ class GnssVelocityAid(Aid[GnssVelocity]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._antenna_body = np.subtract(settings.gnss.antenna_m, settings.imu.position_m)
+        self._antenna_body = antenna_body(settings)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: GnssVelocity) -> bool:
         speed = math.hypot(*reading.velocity_enu_m_s[:2].tolist())
@@ -66,24 +64,21 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         return not estimate.velocity_distrust_s
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: GnssVelocity) -> Observation:
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values[layout.VELOCITY_DELAY]
-        velocity, jacobian = velocity_then(estimate.velocity_nav, estimate.trail, estimate.error_rates, age_s)
-        acceleration = acceleration_at(estimate.trail, age_s)
-        jacobian[:, layout.VELOCITY_DELAY] = -acceleration
-        if self._antenna_body.any():
-            nav_from_body = nav_from_body_of(nav_then(estimate.nav, estimate.rate_body, estimate.trail, age_s))
-            swing = nav_from_body @ skew(estimate.rate_body) @ self._antenna_body
-            velocity = velocity + swing
-            by_rate = age_s * skew(swing) @ nav_from_body - nav_from_body @ skew(self._antenna_body)
-            jacobian += by_rate @ rate_jacobian(estimate.values, estimate.rate_body)
-            jacobian[:, layout.ATTITUDE] -= skew(swing)
-        enu_from_nav = enu_from_nav_of(estimate.nav)
-
-        variance = (self.settings.gnss.velocity_sigma * _DILUTION) ** 2 * estimate.status(self.name).noise_factor
-        variance += _TIMING_JITTER_S**2 * (acceleration @ acceleration)
-        variance += (estimate.covariance[layout.HEADING, layout.HEADING] * estimate.speed_m_s) ** 2
-        rows = 3 if math.isfinite(reading.velocity_enu_m_s[2]) else 2
-        residual = reading.velocity_enu_m_s - enu_from_nav @ velocity
-        return Observation(
-            residual[:rows], (enu_from_nav @ jacobian)[:rows], variance[:rows], self.repeats(estimate, _ERROR_LASTS_S)
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(layout.VELOCITY_DELAY)
+        measured = vector_at(reading.velocity_enu_m_s, 0)
+        residual, jacobian, acceleration_m_s2 = antenna_velocity(
+            estimate.nav,
+            estimate.values,
+            estimate.rate_body,
+            estimate.trail,
+            estimate.error_rates,
+            self._antenna_body,
+            age_s,
+            measured,
         )
+        own = self.settings.gnss.velocity_sigma**2 * estimate.status(self.name).noise_factor
+        common = (_TIMING_JITTER_S * acceleration_m_s2) ** 2
+        common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * estimate.speed_m_s) ** 2
+        variance = np.array((own + common, own + common, _UPWARD_DILUTION**2 * own + common))
+        rows = 3 if math.isfinite(measured[2]) else 2
+        return Observation(residual[:rows], jacobian[:rows], variance[:rows], self.repeats(estimate, _ERROR_LASTS_S))

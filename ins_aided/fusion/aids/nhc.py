@@ -10,14 +10,17 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.axle import axle_velocity, mounting
-from ins_aided.fusion.dynamics import force_jacobian
+from ins_aided.fusion.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.imu_errors import put_accel_columns
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.rotations import skew
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.arrays import add_to, columns, paste
+from ins_aided.geometry.matrices import applied, crossed_with
+from ins_aided.geometry.tuples import Vector
+from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.strapdown.mechanisation import nav_from_body_in, velocity_in
 
 _AVERAGING_NS = NS_PER_S // 2  # about one swing of a body on its springs
 # Sideways, wind and camber steer the tyres a little, and their slip is not quite in proportion to the load.
@@ -28,6 +31,7 @@ _PATIENCE_S = 5.0
 _NO_CORRECTIONS = np.zeros(layout.SIZE)
 # Columns of the running sums, after those of the Jacobian.
 _RESIDUAL, _FORWARD, _TURNING, _DURATION = range(layout.SIZE, layout.SIZE + 4)
+_NO_SUMS = np.zeros((2, _DURATION + 1))
 
 
 class NonHolonomic(Aid[None]):
@@ -49,28 +53,34 @@ class NonHolonomic(Aid[None]):
 
     def gather(self, estimate: Estimate, epoch: Epoch) -> None:
         """Adds this epoch to the running sums."""
-        sums = epoch.duration_s * _instant(estimate.nav, estimate.values, estimate.rate_body, estimate.load_body)
-        if estimate.gathered is not None:
-            sums += _carried(estimate.gathered, estimate.corrections, estimate.transition)
-        estimate.gathered, estimate.corrections = sums, _NO_CORRECTIONS
+        estimate.gathered = _gathered(
+            _NO_SUMS if estimate.gathered is None else estimate.gathered,
+            estimate.corrections,
+            estimate.transition,
+            estimate.nav,
+            estimate.values,
+            estimate.rate_body,
+            estimate.load_body,
+            epoch.duration_s,
+        )
+        estimate.corrections = _NO_CORRECTIONS
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: None) -> Observation | None:
         if estimate.gathered is None:
             return None
-        vehicle, duration_s = self.settings.vehicle, estimate.gathered[0, _DURATION]
+        vehicle, duration_s = self.settings.vehicle, estimate.gathered.item(0, _DURATION)
         mean = estimate.gathered / duration_s
-        forward, (yaw_rate, pitch_rate) = mean[0, _FORWARD], mean[:, _TURNING].tolist()
+        forward, (yaw_rate, pitch_rate) = mean.item(0, _FORWARD), mean[:, _TURNING].tolist()
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
         sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * yaw_rate)
         vertical = math.hypot(
             _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )
         # What the linearisation leaves out while mounting and velocity are both uncertain.
-        spreads = estimate.covariance.diagonal()
-        unsure = spreads[layout.MOUNTING].max() * spreads[layout.VELOCITY].sum()
+        unsure = max(estimate.variances(layout.MOUNTING)) * sum(estimate.variances(layout.VELOCITY))
         # Only the sideways row may tighten: a tight vertical one brings back some of the shrinking of the speed.
         factor = estimate.status(self.name).noise_factor
-        variance = np.array((sideways**2 * factor, vertical**2 * max(factor, 1.0))) + unsure
+        variance = np.array((sideways**2 * factor + unsure, vertical**2 * max(factor, 1.0) + unsure))
         return Observation(
             mean[:, _RESIDUAL].copy(),
             mean[:, : layout.SIZE].copy(),
@@ -89,32 +99,52 @@ class NonHolonomic(Aid[None]):
 
 
 @kernel
-def _instant(nav: Array, values: Array, rate_body: Array, load_body: Array) -> Array:
+def _gathered(
+    sums: Array,
+    corrections: Array,
+    transition: Array,
+    nav: Array,
+    values: Array,
+    rate_body: Vector,
+    load_body: Vector,
+    duration_s: float,
+) -> Array:
+    sums = _carried(sums, corrections, transition)
+    add_to(sums, _instant(nav, values, rate_body, load_body), duration_s)
+    return sums
+
+
+@kernel_part
+def _instant(nav: Array, values: Array, rate_body: Vector, load_body: Vector) -> Array:
     """The sideways and the vertical row of the running sums, per second."""
-    velocity, by_state = axle_velocity(nav, values, rate_body)
-    vehicle_from_body, mounting_axes = mounting(values)
-    load, load_by_state = vehicle_from_body @ load_body, vehicle_from_body @ force_jacobian(values, load_body)
-    load_by_state[:, layout.MOUNTING] = -skew(load) @ mounting_axes
-    rows = np.ones((2, _DURATION + 1))
+    velocity, by_state = axle_velocity(velocity_in(nav), nav_from_body_in(nav), values, rate_body)
+    vehicle_from_body, load_by_state = vehicle_from_body_in(values), np.zeros((3, layout.SIZE))
+    load = applied(vehicle_from_body, load_body)
+    put_accel_columns(load_by_state, 0, vehicle_from_body, values, load_body)
+    put_mounting_columns(load_by_state, 0, crossed_with(load), values)
+    rows = np.zeros((2, _DURATION + 1))
     # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
-    for row, gain in enumerate((layout.SLIP_GAIN, layout.PITCH_GAIN)):
-        angle_rad = values[gain] * load[1 - row]
-        rows[row, : layout.SIZE] = (
-            by_state[1 + row] + angle_rad * by_state[0] + values[gain] * velocity[0] * load_by_state[1 - row]
-        )
-        rows[row, gain] = load[1 - row] * velocity[0]
+    for row in range(2):
+        gain = (layout.SLIP_GAIN, layout.PITCH_GAIN)[row]
+        angle_rad, jacobian = values[gain] * load[1 - row], rows[row, : layout.SIZE]
+        add_to(jacobian, by_state[1 + row], 1.0)
+        add_to(jacobian, by_state[0], angle_rad)
+        add_to(jacobian, load_by_state[1 - row], values[gain] * velocity[0])
+        jacobian[gain] = load[1 - row] * velocity[0]
         rows[row, _RESIDUAL] = -velocity[1 + row] - angle_rad * velocity[0]
-        rows[row, _FORWARD], rows[row, _TURNING] = velocity[0], rate_body[2 - row]
+        rows[row, _FORWARD], rows[row, _TURNING], rows[row, _DURATION] = velocity[0], rate_body[2 - row], 1.0
     return rows
 
 
-@kernel
+@kernel_part
 def _carried(sums: Array, corrections: Array, transition: Array) -> Array:
     """The sums of an epoch ago, restated for the present error state."""
-    carried = sums.copy()
-    on_navigation = sums[:, layout.NAVIGATION].copy()
+    jacobian, on_navigation = columns(sums, 0, layout.SIZE), columns(sums, 0, layout.NAVIGATION.stop)
     # Over one epoch the transition is so near the identity that I − (Φ − I) inverts it.
-    carried[:, : layout.SIZE] -= on_navigation @ transition
-    carried[:, layout.NAVIGATION] += on_navigation
-    carried[:, _RESIDUAL] -= carried[:, : layout.SIZE].copy() @ corrections
+    add_to(jacobian, on_navigation @ transition, -1.0)
+    paste(jacobian, 0, 0, columns(jacobian, 0, layout.NAVIGATION.stop) + on_navigation)
+    carried, corrected_by = sums.copy(), jacobian @ corrections
+    paste(carried, 0, 0, jacobian)
+    for row in range(2):
+        carried[row, _RESIDUAL] -= corrected_by[row]
     return carried

@@ -7,15 +7,14 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.axle import axle_velocity
-from ins_aided.fusion.dynamics import transition
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.lookback import acceleration_at, nav_then
+from ins_aided.fusion.lookback import acceleration_at, motion_then, restate
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.rotations import skew
+from ins_aided.geometry.matrices import applied
+from ins_aided.geometry.tuples import Vector, cross, dot, vector_in_row
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
-from ins_aided.strapdown.mechanisation import nav_from_body_of, velocity_of
 
 _TIMING_JITTER_S = 0.05
 _ERROR_LASTS_S = 0.5
@@ -31,15 +30,15 @@ class Wheel(Aid[WheelSpeed]):
         values = estimate.values
         if not math.isfinite(reading.speed_m_s) or (estimate.stationary and reading.speed_m_s == 0.0):
             return None
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values[layout.WHEEL_DELAY]
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(layout.WHEEL_DELAY)
         forward, speeding_up, by_state = _forward_then(
             estimate.nav, values, estimate.rate_body, estimate.trail, estimate.error_rates, age_s
         )
 
         # A car's diagnostic port gives speed without a sign.
-        spread = math.sqrt(estimate.covariance.diagonal()[layout.VELOCITY].sum())
+        spread = math.sqrt(sum(estimate.variances(layout.VELOCITY)))
         unsigned = reading.speed_m_s > 0.0 and forward < -_SURELY_REVERSING_SIGMAS * spread
-        gain = 1.0 + values[layout.WHEEL_SCALE]
+        gain = 1.0 + values.item(layout.WHEEL_SCALE)
         jacobian = gain * by_state
         jacobian[0, layout.WHEEL_SCALE], jacobian[0, layout.WHEEL_DELAY] = forward, -gain * speeding_up
         residual = (-reading.speed_m_s if unsigned else reading.speed_m_s) - gain * forward
@@ -61,14 +60,12 @@ class Wheel(Aid[WheelSpeed]):
 
 @kernel
 def _forward_then(
-    nav: Array, values: Array, rate_body: Array, trail: Array, error_rates: Array, age_s: float
+    nav: Array, values: Array, rate_body: Vector, trail: Array, error_rates: Array, age_s: float
 ) -> tuple[float, float, Array]:
     """The axle's forward speed a moment ago, how fast it was changing, and its Jacobian."""
-    earlier = nav_then(nav, rate_body, trail, age_s)
-    velocity, by_state = axle_velocity(earlier, values, rate_body)
-    by_navigation = by_state[:1, layout.NAVIGATION].copy()
-    jacobian = by_state[:1] + by_navigation @ (transition(error_rates, -age_s) - np.eye(9, layout.SIZE))
-    ahead_nav = by_navigation[0, layout.VELOCITY]
-    turning = skew(nav_from_body_of(earlier) @ rate_body) @ ahead_nav
-    speeding_up = ahead_nav @ acceleration_at(trail, age_s) + turning @ velocity_of(earlier)
-    return velocity[0], float(speeding_up), jacobian
+    velocity_nav, nav_from_body = motion_then(nav, rate_body, trail, age_s)
+    velocity, jacobian = axle_velocity(velocity_nav, nav_from_body, values, rate_body)
+    ahead_nav = vector_in_row(jacobian, 0, layout.VELOCITY.start)
+    restate(jacobian, error_rates, age_s)
+    turning = cross(applied(nav_from_body, rate_body), ahead_nav)
+    return velocity[0], dot(ahead_nav, acceleration_at(trail, age_s)) + dot(turning, velocity_nav), jacobian[:1]

@@ -4,15 +4,18 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.dynamics import rate_jacobian
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
+from ins_aided.fusion.imu_errors import put_gyro_columns
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.rotations import skew
+from ins_aided.geometry.matrices import IDENTITY, applied, crossed_with, matrix_scaled, product, put_matrix, transposed
+from ins_aided.geometry.tuples import Vector, plus
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Standstill
+from ins_aided.strapdown.mechanisation import nav_from_body_in
 
 # A parked vehicle still rocks a little on its springs, but hardly turns; so does one that creeps. Per m/s of doubt.
-_ROCKING_RAD_M = np.array((0.05, 0.05, 0.02))
+_ROCKING_RAD_M = (0.05, 0.05, 0.02)
 _PATIENCE_S = 3.0
 
 
@@ -22,14 +25,13 @@ class ZeroAngularRate(Aid[Standstill]):
     spared = layout.GYRO_SCALES
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
-        body_from_nav, earth_rate = estimate.nav_from_body.T, estimate.earth_rate_nav
-        # Taken at zero rate: the noise in the measured one would otherwise pass for a sign of scale error.
-        jacobian = rate_jacobian(estimate.values, np.zeros(3))
-        jacobian[:, layout.EARTH_RATE] = -body_from_nav
-        jacobian[:, layout.ATTITUDE] = -body_from_nav @ skew(earth_rate)
-        density = self.settings.imu.gyro_noise**2 + epoch.shake[:3] * epoch.sample_period_s
-        variance = density / epoch.duration_s + (_ROCKING_RAD_M * reading.sigma_m_s) ** 2
-        return Observation(body_from_nav @ earth_rate - estimate.rate_body, jacobian, variance)
+        residual, jacobian = _rate_at_rest(estimate.nav, estimate.values, estimate.rate_body, estimate.georeferenced)
+        white = self.settings.imu.gyro_noise**2
+        variance = [
+            (white + shake * epoch.sample_period_s) / epoch.duration_s + (rocking * reading.sigma_m_s) ** 2
+            for shake, rocking in zip(epoch.shake.tolist(), _ROCKING_RAD_M, strict=False)
+        ]
+        return Observation(residual, jacobian, np.array(variance))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
         """A bias far beyond its stated spread shows as a steady rate from the very first stop."""
@@ -37,3 +39,15 @@ class ZeroAngularRate(Aid[Standstill]):
             return False
         estimate.loosen(layout.GYRO_BIAS, observation.residual**2)
         return True
+
+
+@kernel
+def _rate_at_rest(nav: Array, values: Array, rate_body: Vector, georeferenced: bool) -> tuple[Array, Array]:
+    """The residual and the Jacobian."""
+    body_from_nav, earth_rate = transposed(nav_from_body_in(nav)), earth_rate_in_use(nav, values, georeferenced)
+    jacobian = np.zeros((3, layout.SIZE))
+    # Taken at zero rate: the noise in the measured one would otherwise pass for a sign of scale error.
+    put_gyro_columns(jacobian, 0, IDENTITY, values, (0.0, 0.0, 0.0))
+    put_matrix(jacobian, 0, layout.EARTH_RATE.start, matrix_scaled(body_from_nav, -1.0))
+    put_matrix(jacobian, 0, layout.ATTITUDE.start, product(body_from_nav, crossed_with(earth_rate)))
+    return np.array(plus(applied(body_from_nav, earth_rate), rate_body, -1.0)), jacobian

@@ -38,7 +38,7 @@ class ZeroVelocity(Aid[Standstill]):
         """Call it at every epoch: a stop is judged against the drive that led to it."""
         speed_m_s = estimate.speed_m_s
         estimate.top_speed_m_s = 0.0 if estimate.stationary else max(estimate.top_speed_m_s, speed_m_s)
-        shake = sum(epoch.shake[3:].tolist())
+        shake = epoch.force_shake
         if speed_m_s > _CRAWL_M_S and shake > _CALMED_TO * estimate.moving_shake:
             estimate.moving_shake += (shake - estimate.moving_shake) * min(epoch.duration_s / _SHAKE_TIME_S, 1.0)
 
@@ -47,7 +47,7 @@ class ZeroVelocity(Aid[Standstill]):
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
         # Zero is zero in any frame, so attitude does not enter.
-        variance = np.full(3, reading.sigma_m_s**2)
+        variance = np.array([reading.sigma_m_s**2] * 3)
         return Observation(-estimate.velocity_nav, _JACOBIAN, variance, self.repeats(estimate, _CRAWL_LASTS_S))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
@@ -61,14 +61,14 @@ class ZeroVelocity(Aid[Standstill]):
     def _is_plausible(self, estimate: Estimate, epoch: Epoch, standstill: Standstill) -> bool:
         if estimate.seen_moving_ns is not None and estimate.stamp_ns - estimate.seen_moving_ns < _GNSS_VETO_NS:
             return False
-        spreads, speed_m_s = estimate.covariance.diagonal()[:6].tolist(), estimate.speed_m_s
+        spreads, speed_m_s = estimate.variances(layout.NAVIGATION), estimate.speed_m_s
         if not standstill.sure and speed_m_s + 2.0 * math.sqrt(max(spreads[layout.VELOCITY])) > _CRAWL_M_S:
             return False
         if speed_m_s < _SURELY_STILL_M_S:
             return True
         # Steady cruising on a perfect road looks still too, but nothing has braked and nothing has gone quiet.
         slowed = speed_m_s < max(_SLOWED_TO * estimate.top_speed_m_s, _CRAWL_M_S)
-        if not slowed and not epoch.shake[3:].sum() < _CALMED_TO * estimate.moving_shake:
+        if not slowed and not epoch.force_shake < _CALMED_TO * estimate.moving_shake:
             return False
         # So does smooth braking. Only the known tilt tells it from standing on a slope.
         acceleration = math.hypot(*changes_since(estimate.trail, _STEADY_S)[0][:2]) / _STEADY_S

@@ -1,0 +1,77 @@
+"""Operations on whole arrays, for the kernels.
+
+Each has a second form in loops, which is the one that numba compiles: it takes seconds to compile an assignment to a
+slice, and its arithmetic on small arrays is several times slower than a loop.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from ins_aided.kernels import Array, kernel_part
+
+
+def _paste_in_loops(target: Array, top: int, left: int, block: Array) -> None:
+    for row in range(block.shape[0]):
+        for column in range(block.shape[1]):
+            target[np.uintp(top + row), np.uintp(left + column)] = block[row, column]
+
+
+@partial(kernel_part, compiled_as=_paste_in_loops)
+def paste(target: Array, top: int, left: int, block: Array) -> None:
+    target[top : top + block.shape[0], left : left + block.shape[1]] = block
+
+
+def _columns_in_loops(table: Array, first: int, stop: int) -> Array:
+    taken = np.empty((table.shape[0], stop - first))
+    for row in range(table.shape[0]):
+        for column in range(stop - first):
+            taken[row, column] = table[row, np.uintp(first + column)]
+    return taken
+
+
+@partial(kernel_part, compiled_as=_columns_in_loops)
+def columns(table: Array, first: int, stop: int) -> Array:
+    """A copy."""
+    return table[:, first:stop].copy()
+
+
+def _add_in_loops(target: Array, source: Array, factor: float) -> None:
+    cells, added = target.flat, source.flat
+    for index in range(target.size):
+        cells[index] += factor * added[index]
+
+
+@partial(kernel_part, compiled_as=_add_in_loops)
+def add_to(target: Array, source: Array, factor: float) -> None:
+    """Adds factor · source to an array of the same shape."""
+    target += factor * source
+
+
+@kernel_part
+def whitening(shared: Array, own: Array) -> Array:
+    """The inverse of the Cholesky factor of shared + diag(own). LAPACK's overhead would dwarf a few rows."""
+    size = len(own)
+    factor, inverse = np.zeros((size, size)), np.zeros((size, size))
+    for row in range(size):
+        for column in range(row + 1):
+            rest = shared[row, column]
+            for inner in range(column):
+                rest -= factor[row, inner] * factor[column, inner]
+            if column < row:
+                factor[row, column] = rest / factor[column, column]
+            else:  # rounding must not take away any of the row's own variance
+                factor[row, row] = math.sqrt(max(rest, 0.0) + own[row] + 1e-300)
+        inverse[row, row] = 1.0 / factor[row, row]
+        for inner in range(row):
+            share = factor[row, inner] * inverse[row, row]
+            for column in range(inner + 1):
+                inverse[row, column] -= share * inverse[inner, column]
+    return inverse
+
+
+@partial(kernel_part, compiled_as=whitening)
+def large_whitening(shared: Array, own: Array) -> Array:
+    """The same for many rows."""
+    return np.linalg.inv(np.linalg.cholesky(shared + np.diag(own)))
