@@ -55,7 +55,7 @@ setup(
     },
     entry_points={
         "console_scripts": [
-            f"ins-aided={NAME}.cli.main:main",
+            f"ins-aided={NAME}.cli.main:program",
             *(f"{node}={NAME}.nodes.main:{node}" for node in NODES),
         ],
     },

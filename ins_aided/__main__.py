@@ -2,6 +2,6 @@
 
 import sys
 
-from ins_aided.cli.main import main
+from ins_aided.cli.main import program
 
-sys.exit(main())
+sys.exit(program())

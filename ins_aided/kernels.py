@@ -37,7 +37,7 @@ def kernel(function: _Function) -> _Function:
 def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = None) -> _Function:
     """Stays plain Python when Python calls it, and is compiled into any kernel that does."""
     if numba := _numba():
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True}
+        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
         numba.extending.overload(function, options, strict=False)(lambda *_: compiled_as or function)
     return function
 

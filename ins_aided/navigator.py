@@ -30,7 +30,7 @@ class Navigator:
         self.health.add(reading)
         if isinstance(reading, WheelSpeed):
             self.detector.add(reading)
-        if isinstance(reading, Fix | MagneticField):
+        if isinstance(reading, (Fix, MagneticField)):
             self.aligner.add(reading)
         self.fusion.add(reading)
 

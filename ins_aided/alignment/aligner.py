@@ -102,16 +102,16 @@ class Aligner:
         second = now_ns // NS_PER_S
         if second == epoch.start_ns // NS_PER_S or now_ns - inputs.start_ns < _FIRST_AFTER_S * NS_PER_S:
             return None
+        settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
+        if settled and not (inputs.still_ns and max(inputs.still_ns) > now_ns - NS_PER_S):
+            self._rest = _Rest()
+            return None
         inputs.keep_last(_SPARSE_WINDOW_S)
         self._fields = [
             each for each in self._fields if -_FIELD_LASTS_NS <= each.stamp_ns - now_ns <= FURTHEST_AHEAD_NS
         ]
         # The place outlasts its fix, since the Earth's field and rotation are much the same after any outage.
         self._place = inputs.last_place() or self._place
-        settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
-        if settled and not (inputs.still_ns and max(inputs.still_ns) > now_ns - NS_PER_S):
-            self._rest = _Rest()
-            return None
         recent = self._window(2.0)
         forces = np.sqrt(np.square(recent.means[:, 3:]).sum(axis=1))
         if not 0.5 < forces.sum() / len(forces) / STANDARD_GRAVITY_M_S2 < 1.5:

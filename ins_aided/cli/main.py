@@ -1,6 +1,7 @@
 """`ins-aided`: each command is a module with `add_arguments` and `execute`, and imports what it needs when it runs."""
 
 import argparse
+import gc
 import importlib
 import logging
 import os
@@ -11,6 +12,15 @@ from ins_aided.errors import InputError
 
 _COMMANDS = ("run", "evaluate", "check", "replay", "simulate", "allan", "calibrate-mag", "align", "convert")
 _BAD_INPUT, _INTERRUPTED = 2, 130
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
+
+
+def program() -> int:
+    """`main` in a process of its own, where looking for cycles among the objects would take a sixth of a run."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    status = main()
+    gc.freeze()  # the exit need not search them either
+    return status
 
 
 def main(words: Sequence[str] | None = None) -> int:

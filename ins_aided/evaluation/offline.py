@@ -32,10 +32,11 @@ class Run:
 
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
-    """Each epoch with its estimate. The navigator is handed no reading before its time."""
+    """Each epoch with its estimate. The navigator is handed each reading at its time, so it needs no history."""
     timeline = Timeline(recording)
     readings = timeline.after(None)
     reading = next(readings, None)
+    history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0
     for first in range(0, len(recording.imu), _SAMPLES_AT_A_TIME):
         for epoch in navigator.epochs_of(recording.imu[first : first + _SAMPLES_AT_A_TIME]):
             if epoch.begins_stream:
@@ -45,6 +46,7 @@ def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, E
                 navigator.add(reading)
                 reading = next(readings, None)
             yield epoch, navigator.step(epoch)
+    navigator.fusion.history_ns = history_ns
 
 
 def navigate(
@@ -115,7 +117,7 @@ class _Tally:
     _told: int = 0
 
     def count(self, epoch: Epoch) -> None:
-        self.done += len(epoch.stamps_ns) - 2
+        self.done += epoch.stop_row - epoch.first_row - 2
         if self.done - self._told >= _SAMPLES_BETWEEN_REPORTS:
             self._told = self.done
             self.on_progress(self.done / self.total)
@@ -132,10 +134,10 @@ class _Rows:
         period_ns, shown = self._period_ns, []
         if self._between_epochs and before and not epoch.begins_stream:
             reached = 1
-            for row in (np.flatnonzero(np.diff(epoch.stamps_ns[1:-1] // period_ns)) + 2).tolist():
+            for row in (np.flatnonzero(np.diff(epoch.samples.stamps_ns[1:-1] // period_ns)) + 2).tolist():
                 before, reached = coasted(before, epoch, reached, row), row
                 shown.append(before)
-        last_but_one_ns = epoch.stamps_ns.item(-2) if self._between_epochs else epoch.start_ns
+        last_but_one_ns = epoch.all_stamps_ns.item(epoch.stop_row - 2) if self._between_epochs else epoch.start_ns
         if estimate and epoch.end_ns // period_ns != last_but_one_ns // period_ns:
             shown.append(estimate)
         return shown

@@ -1,9 +1,8 @@
 """The sensor checks over a whole recording, which also shows clocks that are any distance apart."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import TypeVar
 
 import numpy as np
 
@@ -20,7 +19,6 @@ from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 20_000
 _FIELDS_LOOKED_AT = 500
-_Reading = TypeVar("_Reading", bound=Reading)
 
 
 def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts, Conditioner]:
@@ -49,7 +47,7 @@ def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts,
     imu = Trace(*map(np.concatenate, zip(*longest, strict=True))) if longest else Trace(np.empty(0), np.empty((0, 6)))
 
     raw_fields = recording.magnetic_fields[:: max(len(recording.magnetic_fields) // _FIELDS_LOOKED_AT, 1)]
-    readings: dict[type, Sequence[Reading]] = {
+    readings: dict[type, Iterable[Reading]] = {
         Fix: _thinned(recording.fixes),
         GnssVelocity: _thinned(recording.gnss_velocities),
         WheelSpeed: _thinned(recording.wheel_speeds),
@@ -66,12 +64,12 @@ def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts,
     return verdicts, conditioner
 
 
-def _thinned(readings: Sequence[_Reading]) -> list[_Reading]:
-    kept: list[_Reading] = []
+def _thinned(readings: Sequence[Reading]) -> Iterator[Reading]:
+    last_ns = None
     for reading in readings:
-        if not kept or abs(reading.stamp_ns - kept[-1].stamp_ns) >= READING_SPACING_NS:
-            kept.append(reading)
-    return kept
+        if last_ns is None or abs(reading.stamp_ns - last_ns) >= READING_SPACING_NS:
+            last_ns = reading.stamp_ns
+            yield reading
 
 
 class _Steps:

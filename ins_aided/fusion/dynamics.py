@@ -62,8 +62,10 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
         estimate.covariance,
         estimate.trail,
         estimate.load_body,
-        epoch.stamps_ns,
-        epoch.rows,
+        epoch.all_stamps_ns,
+        epoch.all_signals,
+        epoch.first_row,
+        epoch.stop_row,
         epoch.mean,
         imu_variance,
         walk_variance,
@@ -77,11 +79,12 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
 
 def coasted(estimate: Estimate, epoch: Epoch, from_row: int, to_row: int) -> Estimate:
     """A copy carried between two of the epoch's samples, for output between epochs. Its covariance stays."""
-    later, taken = estimate.checkpoint(), slice(from_row - 1, to_row + 1)
+    later, taken = estimate.checkpoint(), slice(epoch.first_row + from_row - 1, epoch.first_row + to_row + 1)
+    stamps_ns, signals = epoch.all_stamps_ns[taken], epoch.all_signals[taken]
     later.nav, later.rate_body = _coast(
-        later.nav, later.values, epoch.stamps_ns[taken], epoch.rows[taken], later.georeferenced, later.north_slaved
+        later.nav, later.values, stamps_ns, signals, later.georeferenced, later.north_slaved
     )
-    later.stamp_ns = epoch.stamps_ns.item(to_row)
+    later.stamp_ns = stamps_ns.item(-1)
     return later
 
 
@@ -102,14 +105,17 @@ def _predict(
     covariance: Array,
     trail: Array,
     load_body: Vector,
-    stamps_ns: Stamps,
-    signals: Array,
+    all_stamps_ns: Stamps,
+    all_signals: Array,
+    first_row: int,
+    stop_row: int,
     mean: Array,
     imu_variance: Array,
     walk_variance: Array,
     georeferenced: bool,
     north_slaved: bool,
 ) -> tuple[Array, Array, Array, Array, Array, Vector, Vector]:
+    stamps_ns, signals = all_stamps_ns[first_row:stop_row], all_signals[first_row:stop_row]
     duration_s = float(stamps_ns[-1] - stamps_ns[1]) * 1e-9
     later = _coast(nav, values, stamps_ns, signals, georeferenced, north_slaved)[0]
     rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))

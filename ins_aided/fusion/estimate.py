@@ -88,7 +88,8 @@ class Estimate:
 
     @property
     def speed_m_s(self) -> float:
-        return math.hypot(*self.nav[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY].tolist())
+        item, x = self.nav.item, mechanisation.VELOCITY_NAV
+        return math.hypot(item(x), item(x + 1), item(x + 2))
 
     @property
     def nav_from_body(self) -> Array:

@@ -56,7 +56,7 @@ class Filter:
     ) -> Estimate | None:
         """The estimate at the end of the epoch; `before` stays as it was. `inputs` are the epoch's, by stamp."""
         # A sensor faster than the filter adds nothing with its earlier readings: their errors are alike.
-        latest: dict[type, Any] = {type(reading): reading for reading in inputs}
+        latest: dict[type, Any] = dict(zip(map(type, inputs), inputs, strict=True)) if inputs else {}
         estimate = before.checkpoint() if before else None
         if estimate and journaling:
             estimate.journal = []
@@ -75,7 +75,7 @@ class Filter:
         self._zvu.watch_motion(estimate, epoch)
         if "nhc" in self._settings.aids:
             self._nhc.fuse(estimate, epoch, None)
-        for kind, aid in self._sensor_aids:
+        for kind, aid in self._sensor_aids if latest else ():
             if kind in latest:
                 aid.fuse(estimate, epoch, latest[kind])
         if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:

@@ -15,6 +15,7 @@ from ins_aided.strapdown.mechanisation import HEIGHT
 
 _MOST_WAITING = 20_000
 _HIGHEST_M = 3e6
+_VERDICTS = Standstill, Alignment
 
 
 @dataclass(slots=True)
@@ -26,7 +27,7 @@ class _Step:
 
 def _due_ns(reading: FilterInput) -> int:
     """Verdicts on an epoch come from other nodes just after it, so they belong to the next."""
-    return reading.stamp_ns + isinstance(reading, Standstill | Alignment)
+    return reading.stamp_ns + isinstance(reading, _VERDICTS)
 
 
 def _is_sound(estimate: Estimate) -> bool:
@@ -38,11 +39,11 @@ class Fusion:
     def __init__(self, settings: Settings) -> None:
         self.estimate: Estimate | None = None
         self.journaling = False  # whether each estimate carries the journal of its step
+        self.history_ns = round(settings.filter.history_s * NS_PER_S)  # 0 saves time where nothing comes late
         self.too_late: Counter[str] = Counter()  # by the type of input
         self.breakdowns = 0
         self.lateness_s: dict[str, float] = {}  # of the last one that was
         self._filter = Filter(settings)
-        self._history_ns = round(settings.filter.history_s * NS_PER_S)
         self._steps: list[_Step] = []
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
         self._first_stale: int | None = None
@@ -77,15 +78,20 @@ class Fusion:
                 self.estimate = self._filter.step(step.before, step.epoch, step.inputs, self.journaling)
             self._first_stale = None
 
-        due = bisect_left(self._waiting, epoch.end_ns + 1, key=_due_ns)
-        inputs = [reading for reading in self._waiting[:due] if _due_ns(reading) > epoch.start_ns]
-        del self._waiting[:due]
-        self._steps.append(_Step(self.estimate, epoch, inputs))
-        while self._steps[0].epoch.end_ns < epoch.end_ns - self._history_ns:
-            del self._steps[0]
+        inputs = self._take_due(epoch) if self._waiting else []
+        steps, oldest_ns = self._steps, epoch.end_ns - self.history_ns
+        steps.append(_Step(self.estimate, epoch, inputs))
+        while steps[0].epoch.end_ns < oldest_ns:
+            del steps[0]
         self.estimate = self._filter.step(self.estimate, epoch, inputs, self.journaling)
         if self.estimate and not _is_sound(self.estimate):
             self.estimate, self._steps = None, self._steps[-1:]
             self._steps[0].before = None
             self.breakdowns += 1
         return self.estimate
+
+    def _take_due(self, epoch: Epoch) -> list[FilterInput]:
+        due = bisect_left(self._waiting, epoch.end_ns + 1, key=_due_ns)
+        inputs = [reading for reading in self._waiting[:due] if _due_ns(reading) > epoch.start_ns]
+        del self._waiting[:due]
+        return inputs

@@ -80,6 +80,10 @@ def rotate(q: Quaternion, v: Vector) -> Vector:
 def turn(rotation_vector: Vector) -> Quaternion:
     """The quaternion of a rotation vector."""
     x, y, z = rotation_vector
-    angle = math.sqrt(x * x + y * y + z * z)
-    scale = 0.5 if angle < 1e-8 else math.sin(0.5 * angle) / angle
-    return x * scale, y * scale, z * scale, math.cos(0.5 * angle)
+    square = x * x + y * y + z * z
+    if square < 1e-4:  # as from one sample to the next; the series is then exact to the last digit
+        scale, w = 0.5 - square * (1 / 48 - square * (1 / 3840)), 1.0 - square * (1 / 8 - square * (1 / 384))
+    else:
+        angle = math.sqrt(square)
+        scale, w = math.sin(0.5 * angle) / angle, math.cos(0.5 * angle)
+    return x * scale, y * scale, z * scale, w

@@ -28,7 +28,7 @@ class ClippingFinder:
         turn = matrix_from_euler(*np.radians(settings.mounting_rpy_deg))
         self._body_from_sensor = np.kron(np.eye(2), turn)
         # Each signal and its negative, so that both ends of the range are maxima.
-        self._to_sides = np.hstack((self._body_from_sensor, -self._body_from_sensor))
+        self._to_sides = np.vstack((self._body_from_sensor.T, -self._body_from_sensor.T))
         self._ranges = ([settings.gyro_range] * 3 + [settings.accel_range] * 3) * 2
         self._peaks = [-np.inf] * 12
         self._hits = [0] * 12
@@ -37,14 +37,16 @@ class ClippingFinder:
 
     def find(self, samples: ImuSamples, signals: Array, first: int) -> list[Clipped]:
         """Among the samples from row `first`, which is at least 1. `signals` holds their rates and forces."""
-        sides = signals[first:] @ self._to_sides
-        watched = sides >= self._watched_from
-        if not watched.any():
+        sides = self._to_sides @ signals[first:].T
+        reached = (sides >= self._watched_from[:, None]).any(axis=1).nonzero()[0]
+        if not len(reached):
             return []
-        watched &= (sides >= np.maximum.accumulate(sides) - _SAME) | (np.array(self._ranges) > 0.0)
+        sides, has_range = sides[reached], np.array(self._ranges)[reached, None] > 0.0
+        watched = sides >= self._watched_from[reached, None]
+        watched &= (sides >= np.maximum.accumulate(sides, axis=1) - _SAME) | has_range
         found = []
-        for place, side in np.argwhere(watched).tolist():
-            row, size = first + place, float(sides[place, side])
+        for place, index in np.argwhere(watched.T).tolist():
+            row, side, size = first + place, reached.item(index), sides.item(index, place)
             if self._ranges[side] or self._is_end_of_range(side, size, signals[row] - signals[row - 1]):
                 found.append((int(samples.stamps_ns[row]), side % 6, round(size, 6)))
         return found

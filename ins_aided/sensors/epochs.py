@@ -5,8 +5,8 @@ and the offline run cut at the same samples, whenever they started and however t
 """
 
 from collections.abc import Sequence
-from itertools import groupby
-from typing import NamedTuple
+from dataclasses import dataclass
+from itertools import groupby, repeat
 
 import numpy as np
 
@@ -22,11 +22,15 @@ LONGEST_GAP_NS = 10 * NS_PER_S
 _SHAKE_TIME_S = 0.5
 
 
-class Epoch(NamedTuple):
+@dataclass(slots=True)
+class Epoch:
     """The interval from the second of its samples to the last. The first only shows how the signals curve."""
 
-    stamps_ns: Stamps
-    rows: Array  # rate and specific force side by side
+    # Epochs that were cut together share these two arrays.
+    all_stamps_ns: Stamps
+    all_signals: Array  # rate and specific force side by side
+    first_row: int
+    stop_row: int
     start_ns: int
     end_ns: int
     duration_s: float
@@ -41,12 +45,13 @@ class Epoch(NamedTuple):
 
     @property
     def samples(self) -> ImuSamples:
-        return ImuSamples(self.stamps_ns, self.rows[:, :3], self.rows[:, 3:])
+        rows = slice(self.first_row, self.stop_row)
+        return ImuSamples(self.all_stamps_ns[rows], self.all_signals[rows, :3], self.all_signals[rows, 3:])
 
     @property
     def signals(self) -> Array:
-        """The rows after the start."""
-        return self.rows[2:]
+        """Of the samples after the start."""
+        return self.all_signals[self.first_row + 2 : self.stop_row]
 
     @property
     def rate(self) -> Array:
@@ -92,7 +97,7 @@ class EpochCutter:
     def _epochs(self, samples: ImuSamples, ends: list[int]) -> list[Epoch]:
         if not ends:
             return []
-        samples, starts = samples[: ends[-1] + 1], [1, *ends[:-1]]
+        samples = samples[: ends[-1] + 1]
         stamps_ns, signals = samples.stamps_ns, np.concatenate((samples.gyro, samples.accel), axis=1)
         edges = np.array([1, *ends])
         edges_ns = stamps_ns[edges]
@@ -108,11 +113,12 @@ class EpochCutter:
             clipped[index] = list(group)
             shakes[index] += self._clipping.shake(clipped[index], periods_s[index], durations_s[index])
 
-        spans = [slice(start - 1, end + 1) for start, end in zip(starts, ends, strict=True)]
         begins_stream, self._begins_stream = [self._begins_stream] + [False] * (len(ends) - 1), False
-        members = zip(
-            map(stamps_ns.__getitem__, spans),
-            map(signals.__getitem__, spans),
+        members = (
+            repeat(stamps_ns),
+            repeat(signals),
+            (edges[:-1] - 1).tolist(),
+            (edges[1:] + 1).tolist(),
             edges_ns[:-1].tolist(),
             edges_ns[1:].tolist(),
             durations_s.tolist(),
@@ -123,9 +129,8 @@ class EpochCutter:
             longest_steps_s.tolist(),
             begins_stream,
             clipped,
-            strict=True,
         )
-        return list(map(Epoch._make, members))
+        return list(map(Epoch, *members))
 
 
 @kernel

@@ -118,7 +118,7 @@ def _offset(starts_apart_s: float, pairs: Sequence[Pair], widest_s: float) -> fl
 def _correlation(pair: Pair) -> Signal:
     """Its size for each shift, over the values that both have; 0 where those are too few or too dull."""
     length = len(pair.reference) + len(pair.other) - 1
-    size = 1 << length.bit_length()
+    size = min(factor << (length // factor).bit_length() for factor in (1, 3, 5, 9))  # sizes that transform quickly
     spectra, counts = [], []
     for signal in (pair.reference, pair.other[::-1].conj()):
         known = np.isfinite(signal)

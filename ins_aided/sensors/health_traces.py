@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,7 +93,8 @@ def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterab
 
 
 def _trace(readings: Iterable[Reading], width: int) -> Trace:
-    rows = np.array([(reading.stamp_ns / NS_PER_S, *_numbers(reading)) for reading in readings]).reshape(-1, width + 1)
+    cells = chain.from_iterable((reading.stamp_ns / NS_PER_S, *_numbers(reading)) for reading in readings)
+    rows = np.fromiter(cells, float).reshape(-1, width + 1)
     rows = rows[(np.abs(rows) < 1e12).all(axis=1)]
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     # A wild stamp must not stretch the grid.
@@ -104,7 +106,7 @@ def _numbers(reading: Reading) -> Iterable[float]:
     if isinstance(reading, Fix):
         return reading.place[:2] if reading.usable else (np.nan, np.nan)
     if isinstance(reading, GnssVelocity):
-        return reading.velocity_enu_m_s[:2]
+        return reading.velocity_enu_m_s.tolist()[:2]
     if isinstance(reading, WheelSpeed):
         return (reading.speed_m_s,)
     assert isinstance(reading, MagneticField)

@@ -12,7 +12,6 @@ from ins_aided.settings.navigation import ZuptSettings
 from ins_aided.stationarity.measures import mean_of, spectral_motion, windowed_motion
 
 _ONSET_NS = 3 * NS_PER_S // 10
-_SPARE_ROWS = 1000
 
 
 class Motion(NamedTuple):
@@ -29,22 +28,19 @@ class SampleWindow:
     def __init__(self, settings: ZuptSettings) -> None:
         self._length_ns, self._is_spectral = round(settings.window_s * NS_PER_S), settings.detector == "spectral"
         self._stamps_ns, self._signals, self._count = np.empty(0, np.int64), np.empty((0, 6)), 0
+        self._source: Array | None = None
 
     def add(self, epoch: Epoch) -> None:
-        added = len(epoch.stamps_ns) - 2
-        if self._count + added > len(self._stamps_ns):
-            self._make_room(epoch.end_ns, added + _SPARE_ROWS)
-        rows = slice(self._count, self._count + added)
-        self._stamps_ns[rows], self._signals[rows], self._count = epoch.stamps_ns[2:], epoch.rows[2:], rows.stop
+        if epoch.all_signals is not self._source:  # the samples of all epochs that were cut with it are copied at once
+            self._source, new = epoch.all_signals, slice(epoch.first_row + 2, None)
+            kept = slice(self._stamps_ns[: self._count].searchsorted(epoch.end_ns - self._length_ns), self._count)
+            self._stamps_ns = np.concatenate((self._stamps_ns[kept], epoch.all_stamps_ns[new]))
+            self._signals = np.concatenate((self._signals[kept], epoch.all_signals[new]))
+            self._count -= int(kept.start)
+        self._count += epoch.stop_row - epoch.first_row - 2
 
     def motion(self) -> Motion:
         return Motion._make(_motion(self._stamps_ns, self._signals, self._count, self._length_ns, self._is_spectral))
-
-    def _make_room(self, now_ns: int, rows: int) -> None:
-        kept = slice(_first_since(self._stamps_ns, self._count, now_ns - self._length_ns), self._count)
-        self._stamps_ns = np.concatenate((self._stamps_ns[kept], np.empty(rows, np.int64)))
-        self._signals = np.concatenate((self._signals[kept], np.empty((rows, 6))))
-        self._count = len(self._stamps_ns) - rows
 
 
 @kernel
@@ -58,7 +54,7 @@ def _motion(
     rocking, swaying = 0.0, 0.0
     if is_full:
         rocking, swaying = spectral_motion(seconds, window) if is_spectral else windowed_motion(seconds, window)
-    mean, onset = mean_of(window), mean_of(signals[_first_since(stamps_ns, count, now_ns - _ONSET_NS) : count])
+    mean, onset = mean_of(window), mean_of(signals[_first_since(stamps_ns, count, now_ns - _ONSET_NS + 1) : count])
     return is_full, rocking, swaying, vector_at(mean, 0), vector_at(mean, 3), vector_at(onset, 0), vector_at(onset, 3)
 
 
