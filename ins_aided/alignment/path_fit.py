@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.alignment.window import Window
-from ins_aided.geometry.arrays import add_to, columns, large_whitening, paste
+from ins_aided.geometry.arrays import add_to, columns, first_not_below, large_whitening, paste
 from ins_aided.kernels import Array, kernel, kernel_part
 
 # The unknowns of each level axis and their spreads; after them comes a random acceleration for each second.
@@ -191,7 +191,7 @@ def _middle(edges_s: Array, epoch: int) -> float:
 @kernel_part
 def _at(table: Array, times_s: Array, time_s: float) -> Array:
     """Interpolated between two or more rows, and held beyond them."""
-    row = min(max((times_s <= time_s).sum() - 1, 0), len(times_s) - 2)
+    row = min(max(first_not_below(times_s, time_s) - 1, 0), len(times_s) - 2)
     share = min(max((time_s - times_s[row]) / (times_s[row + 1] - times_s[row]), 0.0), 1.0)
     return table[row] + share * (table[row + 1] - table[row])
 

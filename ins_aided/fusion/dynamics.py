@@ -15,7 +15,7 @@ from ins_aided.fusion.imu_errors import (
 )
 from ins_aided.fusion.journal import Prediction
 from ins_aided.fusion.layout import ATTITUDE, EARTH_RATE, NAVIGATION, POSITION, VELOCITY
-from ins_aided.geometry.arrays import add_to, columns, paste
+from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns, overwrite, paste
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, normal_gravity
 from ins_aided.geometry.matrices import (
     IDENTITY,
@@ -27,39 +27,35 @@ from ins_aided.geometry.matrices import (
     product,
     put_matrix,
 )
-from ins_aided.geometry.tuples import Vector, dot, plus, put_vector, scaled, vector_at
+from ins_aided.geometry.tuples import Vector, plus, put_vector, scaled, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Stamps
 from ins_aided.strapdown.mechanisation import (
-    ECEF_FROM_NAV,
     HEIGHT,
-    NAV_FROM_BODY,
     ecef_from_nav_in,
     frame_turn,
     integrate,
+    midway,
     nav_from_body_in,
     velocity_in,
 )
 
 _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
+_NAVIGATION_ROWS = NAVIGATION.stop, layout.SIZE
 
 
 def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
-    (
+    estimate.nav, estimate.covariance = estimate.nav.copy(), estimate.covariance.copy()
+    estimate.error_rates, estimate.transition = np.zeros(_NAVIGATION_ROWS), np.empty(_NAVIGATION_ROWS)
+    estimate.trail, estimate.rate_body, estimate.load_body = _predict(
         estimate.nav,
         estimate.covariance,
         estimate.error_rates,
         estimate.transition,
-        estimate.trail,
-        estimate.rate_body,
-        estimate.load_body,
-    ) = _predict(
-        estimate.nav,
         estimate.values,
-        estimate.covariance,
         estimate.trail,
         estimate.load_body,
         epoch.all_stamps_ns,
@@ -101,8 +97,10 @@ def _coast(
 @kernel
 def _predict(
     nav: Array,
-    values: Array,
     covariance: Array,
+    rates: Array,
+    step: Array,
+    values: Array,
     trail: Array,
     load_body: Vector,
     all_stamps_ns: Stamps,
@@ -114,31 +112,38 @@ def _predict(
     walk_variance: Array,
     georeferenced: bool,
     north_slaved: bool,
-) -> tuple[Array, Array, Array, Array, Array, Vector, Vector]:
+) -> tuple[Array, Vector, Vector]:
+    """Changes the first four in place, which is quicker than returning them. Gives the trail, rate and load."""
     stamps_ns, signals = all_stamps_ns[first_row:stop_row], all_signals[first_row:stop_row]
     duration_s = float(stamps_ns[-1] - stamps_ns[1]) * 1e-9
     later = _coast(nav, values, stamps_ns, signals, georeferenced, north_slaved)[0]
     rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))
     earth_rate = earth_rate_in_use(nav, values, georeferenced)
-    rates = _error_rates(_midway(nav, later), values, rate, force, earth_rate, north_slaved)
-    step = transition(rates, duration_s)
-    grown = _grown(covariance, step, _imu_noise(rates, imu_variance, duration_s), walk_variance)
+    _put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, north_slaved)
+    put_transition(step, rates, duration_s)
+    _propagate(covariance, step, _imu_noise(rates, imu_variance, duration_s), walk_variance)
     acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)
     load_body = plus(load_body, plus(force, load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))
-    return later, grown, rates, step, _extended(trail, duration_s, acceleration), rate, load_body
+    overwrite(nav, later)
+    return _extended(trail, duration_s, acceleration), rate, load_body
 
 
 @kernel_part
-def _error_rates(
-    nav: Array, values: Array, rate_body: Vector, force_body: Vector, earth_rate: Vector, north_slaved: bool
-) -> Array:
+def _put_error_rates(
+    rates: Array,
+    nav: Array,
+    values: Array,
+    rate_body: Vector,
+    force_body: Vector,
+    earth_rate: Vector,
+    north_slaved: bool,
+) -> None:
     """The derivative of the nine navigation errors, as a matrix on the whole error state."""
     nav_from_body, velocity, height_m = nav_from_body_in(nav), velocity_in(nav), float(nav[HEIGHT])
     pole = ecef_from_nav_in(nav)[2]
     transport = frame_turn(pole, height_m, velocity, north_slaved)
     moving, gravity = cross_matrix(velocity), normal_gravity(pole[2], height_m)
     gradient = gravity / SEMI_MAJOR_AXIS_M
-    rates = np.zeros((NAVIGATION.stop, layout.SIZE))
 
     row = ATTITUDE.start
     put_matrix(rates, row, ATTITUDE.start, crossed_with(plus(transport, earth_rate, 1.0)))
@@ -157,52 +162,42 @@ def _error_rates(
     put_matrix(rates, row, ATTITUDE.start, crossed_with(velocity))
     put_matrix(rates, row, VELOCITY.start, IDENTITY)
     put_matrix(rates, row, POSITION.start, crossed_with(transport))
-    return rates
 
 
 @kernel_part
-def transition(rates: Array, duration_s: float) -> Array:
+def put_transition(step: Array, rates: Array, duration_s: float) -> None:
     """The navigation rows of the transition matrix. Third order, as gyro bias needs three steps to reach position."""
     own = columns(rates, 0, NAVIGATION.stop)
-    series = np.eye(NAVIGATION.stop) * duration_s
+    series = np.zeros(own.shape)
     add_to(series, own, duration_s**2 / 2.0)
     add_to(series, own @ own, duration_s**3 / 6.0)
-    total = series @ rates
-    for state in range(NAVIGATION.stop):
-        total[state, state] += 1.0
-    return total
+    add_to_diagonal(series, duration_s)
+    np.dot(series, rates, step)
+    add_to_diagonal(step, 1.0)
 
 
 @kernel_part
 def _imu_noise(rates: Array, imu_variance: Array, duration_s: float) -> Array:
     """In the navigation errors. White noise enters as the biases do, on average halfway through the epoch."""
-    entry = columns(rates, layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
+    entry, variance = columns(rates, layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), np.zeros((6, 6))
     add_to(entry, columns(rates, 0, NAVIGATION.stop) @ entry, 0.5 * duration_s)
-    return (entry * imu_variance) @ entry.T
+    for axis in range(6):
+        variance[axis, axis] = imu_variance[axis]
+    return entry @ variance @ entry.T
 
 
 @kernel_part
-def _grown(covariance: Array, step: Array, imu_noise: Array, walk_variance: Array) -> Array:
-    grown, moved = covariance.copy(), step @ covariance
-    paste(grown, 0, 0, moved)
-    paste(grown, 0, 0, moved.T)
+def _propagate(covariance: Array, step: Array, imu_noise: Array, walk_variance: Array) -> None:
+    moved = step @ covariance
+    paste(covariance, 0, 0, moved)
+    paste(covariance, 0, 0, moved.T)
     corner = moved @ step.T
     add_to(corner, imu_noise, 1.0)
-    paste(grown, 0, 0, 0.5 * (corner + corner.T))
+    for row in range(NAVIGATION.stop):
+        for column in range(row + 1):
+            covariance[row, column] = covariance[column, row] = corner[row, column]
     for state in range(layout.SIZE):
-        grown[state, state] += walk_variance[state]
-    return grown
-
-
-@kernel_part
-def _midway(before: Array, after: Array) -> Array:
-    middle = 0.5 * (before + after)
-    for start in (ECEF_FROM_NAV, NAV_FROM_BODY):
-        axis = vector_at(middle, start)
-        length = math.sqrt(dot(axis, axis) + middle[start + 3] ** 2)
-        for index in range(start, start + 4):
-            middle[index] /= length
-    return middle
+        covariance[state, state] += walk_variance[state]
 
 
 @kernel_part

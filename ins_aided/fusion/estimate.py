@@ -8,6 +8,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.journal import Entry, Fade
+from ins_aided.geometry.arrays import add_to, overwrite
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.geometry.tuples import Vector, vector_at
@@ -121,9 +122,8 @@ class Estimate:
         self.aids = {**self.aids, aid: status}
 
     def correct(self, error: Array) -> None:
-        self.nav, self.values, self.corrections = with_error(
-            self.nav, self.values, self.corrections, error, self.north_slaved
-        )
+        self.nav, self.values, self.corrections = self.nav.copy(), self.values.copy(), self.corrections.copy()
+        add_error(self.nav, self.values, self.corrections, error, self.north_slaved)
 
     def loosen(self, block: slice, variance: Array) -> None:
         """Adds uncertainty to one part."""
@@ -139,7 +139,8 @@ class Estimate:
 
     def fade(self, block: slice, kept: Array, variance: Array) -> None:
         """One step of a Gauss-Markov process."""
-        self.values, self.covariance = _faded(self.values, self.covariance, block.start, kept, variance)
+        self.values, self.covariance = self.values.copy(), self.covariance.copy()
+        _fade(self.values, self.covariance, block.start, kept, variance)
         self.record(Fade(block, kept))
 
     def record(self, entry: Entry) -> None:
@@ -158,21 +159,16 @@ def earth_rate_in_use(nav: Array, values: Array, georeferenced: bool) -> Vector:
 
 
 @kernel
-def with_error(
-    nav: Array, values: Array, corrections: Array, error: Array, north_slaved: bool
-) -> tuple[Array, Array, Array]:
-    """The first three, once the error has been added."""
+def add_error(nav: Array, values: Array, corrections: Array, error: Array, north_slaved: bool) -> None:
     attitude, velocity = vector_at(error, layout.ATTITUDE.start), vector_at(error, layout.VELOCITY.start)
-    nav = mechanisation.corrected(nav, attitude, velocity, vector_at(error, layout.POSITION.start), north_slaved)
-    values = values + error
-    for state in range(layout.NAVIGATION.stop):
-        values[state] = 0.0
-    return nav, values, corrections + error
+    position, others = vector_at(error, layout.POSITION.start), layout.NAVIGATION.stop
+    overwrite(nav, mechanisation.corrected(nav, attitude, velocity, position, north_slaved))
+    add_to(values[others:], error[others:], 1.0)
+    add_to(corrections, error, 1.0)
 
 
 @kernel
-def _faded(values: Array, covariance: Array, first: int, kept: Array, variance: Array) -> tuple[Array, Array]:
-    values, covariance = values.copy(), covariance.copy()
+def _fade(values: Array, covariance: Array, first: int, kept: Array, variance: Array) -> None:
     for state in range(first, first + len(kept)):
         share = kept[state - first]
         values[state] *= share
@@ -180,4 +176,3 @@ def _faded(values: Array, covariance: Array, first: int, kept: Array, variance: 
             covariance[state, other] *= share
             covariance[other, state] *= share
         covariance[state, state] += variance[state - first]
-    return values, covariance

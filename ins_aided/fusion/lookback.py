@@ -1,8 +1,10 @@
 """The motion of a moment ago, for measurements that are stamped between epochs or late."""
 
+import numpy as np
+
 from ins_aided.fusion import layout
-from ins_aided.fusion.dynamics import transition
-from ins_aided.geometry.arrays import add_to, columns
+from ins_aided.fusion.dynamics import put_transition
+from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns
 from ins_aided.geometry.matrices import Matrix, rotation_of
 from ins_aided.geometry.tuples import Vector, compose, plus, quaternion_at, scaled, turn, vector_in_row
 from ins_aided.kernels import Array, kernel, kernel_part
@@ -45,7 +47,7 @@ def motion_then(nav: Array, rate_body: Vector, trail: Array, age_s: float) -> tu
 @kernel_part
 def restate(jacobian: Array, error_rates: Array, age_s: float) -> None:
     """Turns a Jacobian by the errors of then into one by the present errors."""
-    change = transition(error_rates, -age_s)
-    for state in range(layout.NAVIGATION.stop):
-        change[state, state] -= 1.0
+    change = np.empty(error_rates.shape)
+    put_transition(change, error_rates, -age_s)
+    add_to_diagonal(change, -1.0)
     add_to(jacobian, columns(jacobian, 0, layout.NAVIGATION.stop) @ change, 1.0)

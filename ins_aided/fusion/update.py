@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import journal
-from ins_aided.fusion.estimate import Estimate, with_error
+from ins_aided.fusion.estimate import Estimate, add_error
 from ins_aided.fusion.layout import NOTHING
 from ins_aided.geometry.arrays import add_to, whitening
 from ins_aided.geometry.tuples import Vector, vector_at
@@ -36,12 +36,14 @@ def update(
 
     The spared states count toward the uncertainty but are not corrected (Schmidt's filter).
     """
-    before = estimate.covariance
-    estimate.nav, estimate.values, estimate.corrections, estimate.covariance, tilt, judged = _update(
+    before, estimate.covariance = estimate.covariance, estimate.covariance.copy()
+    estimate.nav, estimate.values = estimate.nav.copy(), estimate.values.copy()
+    estimate.corrections = estimate.corrections.copy()
+    tilt, judged = _update(
         estimate.nav,
         estimate.values,
         estimate.corrections,
-        before,
+        estimate.covariance,
         estimate.north_slaved,
         *observation,
         gate_sigmas,
@@ -84,13 +86,13 @@ def _update(
     gate_sigmas: float,
     first_spared: int,
     spared_stop: int,
-) -> tuple[Array, Array, Array, Array, Vector, tuple[float, float, Vector]]:
-    """The first four anew; the tilt's corrections about x and y with their expected square; the innovation."""
+) -> tuple[Vector, tuple[float, float, Vector]]:
+    """Changes the first four. Gives what to add to `tilt_corrections`, and the innovation."""
     shared = jacobian @ covariance
     predicted = shared @ jacobian.T
     innovation = _judged(predicted, residual, variance)
     if not innovation[0] <= gate_sigmas**2:
-        return nav, values, corrections, covariance, (0.0, 0.0, 0.0), innovation
+        return (0.0, 0.0, 0.0), innovation
 
     # The reduction is the product of a matrix with itself, so the covariance stays symmetric.
     white_from_rows = whitening(predicted, variance * _inflation(innovation[0], repeats))
@@ -100,11 +102,9 @@ def _update(
         error[state] = 0.0
         for other in range(first_spared, spared_stop):
             reduction[state, other] = 0.0
-    covariance = covariance.copy()
     add_to(covariance, reduction, -1.0)
-    nav, values, corrections = with_error(nav, values, corrections, error, north_slaved)
-    tilt = float(error[0]), float(error[1]), float(reduction[0, 0] + reduction[1, 1])
-    return nav, values, corrections, covariance, tilt, innovation
+    add_error(nav, values, corrections, error, north_slaved)
+    return (float(error[0]), float(error[1]), float(reduction[0, 0] + reduction[1, 1])), innovation
 
 
 @kernel_part

@@ -1,13 +1,15 @@
 """Operations on whole arrays, for the kernels.
 
-Each has a second form in loops, which is the one that numba compiles: it takes seconds to compile an assignment to a
-slice, and its arithmetic on small arrays is several times slower than a loop.
+Most have a second form in loops, which is the one that numba compiles: it takes seconds to compile an assignment to a
+slice or a search, and its arithmetic on small arrays is several times slower than a loop.
 """
 
 import math
 from functools import partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.kernels import Array, kernel_part
 
@@ -47,6 +49,36 @@ def _add_in_loops(target: Array, source: Array, factor: float) -> None:
 def add_to(target: Array, source: Array, factor: float) -> None:
     """Adds factor · source to an array of the same shape."""
     target += factor * source
+
+
+def _overwrite_in_loops(target: Array, source: Array) -> None:
+    for index in range(len(target)):
+        target[index] = source[index]
+
+
+@partial(kernel_part, compiled_as=_overwrite_in_loops)
+def overwrite(target: Array, source: Array) -> None:
+    """For vectors."""
+    target[:] = source
+
+
+def _bisection(ascending: NDArray[Any], value: float) -> int:
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
+    return low
+
+
+@partial(kernel_part, compiled_as=_bisection)
+def first_not_below(ascending: NDArray[Any], value: float) -> int:
+    return int(ascending.searchsorted(value))
+
+
+@kernel_part
+def add_to_diagonal(table: Array, value: float) -> None:
+    for row in range(len(table)):
+        table[row, row] += value
 
 
 @kernel_part

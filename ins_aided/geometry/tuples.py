@@ -65,6 +65,16 @@ def compose(a: Quaternion, b: Quaternion) -> Quaternion:
     y = a[3] * b[1] + a[1] * b[3] + a[2] * b[0] - a[0] * b[2]
     z = a[3] * b[2] + a[2] * b[3] + a[0] * b[1] - a[1] * b[0]
     w = a[3] * b[3] - a[0] * b[0] - a[1] * b[1] - a[2] * b[2]
+    return _unit(x, y, z, w)
+
+
+@kernel_part
+def halfway(a: Quaternion, b: Quaternion) -> Quaternion:
+    return _unit(a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3])
+
+
+@kernel_part
+def _unit(x: float, y: float, z: float, w: float) -> Quaternion:
     scale = 1.0 / math.sqrt(x * x + y * y + z * z + w * w)
     return x * scale, y * scale, z * scale, w * scale
 

@@ -18,6 +18,7 @@ _JUDGE_EVERY_NS = 5 * NS_PER_S
 _CLOCKS = {Fix: ("gnss", "GNSS"), GnssVelocity: ("gnss", "GNSS velocity"), WheelSpeed: ("wheel", "wheel")}
 # No driver takes this long, and none stamps the future; the filter learns smaller delays.
 _LATEST_S, _EARLIEST_S = 1.5, 1.0
+_EPOCHS_THAT_SHOW_THE_RATE = 100
 _ARRIVALS = 5  # a second or more apart
 
 
@@ -54,8 +55,8 @@ class HealthMonitor:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._means: deque[tuple[int, np.ndarray]] = deque(maxlen=_WINDOW_S * settings.filter.rate_hz)
-        self._periods_s: deque[float] = deque(maxlen=100)
+        # The middle of each epoch, its mean and its sample period.
+        self._means: deque[tuple[int, np.ndarray, float]] = deque(maxlen=_WINDOW_S * settings.filter.rate_hz)
         self._readings: dict[type, deque[Reading]] = {
             kind: deque(maxlen=_WINDOW_S * 10 if kind in _CLOCKS else 50) for kind in (*_CLOCKS, MagneticField)
         }
@@ -83,8 +84,7 @@ class HealthMonitor:
             for leads in self._leads.values():
                 leads.clear()
             self._judged_ns = None
-        self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean))
-        self._periods_s.append(epoch.sample_period_s)
+        self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean, epoch.sample_period_s))
         if epoch.clipped:
             self._clipping.add(epoch.clipped)
         while self._arrived_ns:
@@ -102,9 +102,9 @@ class HealthMonitor:
         young = now_ns - self._means[0][0] < _JUDGE_EVERY_NS
         if self._judged_ns is None or young or now_ns - self._judged_ns >= _JUDGE_EVERY_NS:
             self._judged_ns = now_ns
-            stamps_ns, means = zip(*self._means, strict=True)
+            stamps_ns, means, periods_s = zip(*self._means, strict=True)
             imu = Trace(np.array(stamps_ns) / NS_PER_S, np.array(means))
-            traces = traces_of(imu, float(np.median(self._periods_s)), self._readings)
+            traces = traces_of(imu, float(np.median(periods_s[-_EPOCHS_THAT_SHOW_THE_RATE:])), self._readings)
             self._findings.update(judge(traces, self._settings, _WIDEST_OFFSET_S).findings)
         # Correlation is the more exact, since it leaves out how long the readings travel.
         found = {subject: finding for subject, finding in self._findings.items() if finding}

@@ -119,17 +119,19 @@ def _correlation(pair: Pair) -> Signal:
     """Its size for each shift, over the values that both have; 0 where those are too few or too dull."""
     length = len(pair.reference) + len(pair.other) - 1
     size = min(factor << (length // factor).bit_length() for factor in (1, 3, 5, 9))  # sizes that transform quickly
+    is_real = not np.iscomplexobj(pair.reference) and not np.iscomplexobj(pair.other)
+    transform, inverse = (np.fft.rfft, np.fft.irfft) if is_real else (np.fft.fft, np.fft.ifft)
     spectra, counts = [], []
     for signal in (pair.reference, pair.other[::-1].conj()):
         known = np.isfinite(signal)
         if known.sum() * STEP_S < _LEAST_OVERLAP_S:
             return np.zeros(length)
         values = np.where(known, signal - signal[known].mean(), 0.0)
-        spectra.append([np.fft.fft(part, size) for part in (known, values, np.abs(values) ** 2)])
+        spectra.append([transform(part, size) for part in (known, values, np.abs(values) ** 2)])
         counts.append(known.sum())
 
     def summed(of_reference: int, of_other: int) -> Signal:
-        return np.fft.ifft(spectra[0][of_reference] * spectra[1][of_other])[:length]
+        return inverse(spectra[0][of_reference] * spectra[1][of_other], size)[:length]
 
     count = np.maximum(summed(0, 0).real, 1.0)
     reference_sum, other_sum = summed(1, 0), summed(0, 1)

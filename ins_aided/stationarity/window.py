@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ins_aided.geometry.arrays import first_not_below
 from ins_aided.geometry.tuples import Vector, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Stamps
 from ins_aided.settings.navigation import ZuptSettings
@@ -33,10 +34,10 @@ class SampleWindow:
     def add(self, epoch: Epoch) -> None:
         if epoch.all_signals is not self._source:  # the samples of all epochs that were cut with it are copied at once
             self._source, new = epoch.all_signals, slice(epoch.first_row + 2, None)
-            kept = slice(self._stamps_ns[: self._count].searchsorted(epoch.end_ns - self._length_ns), self._count)
+            kept = slice(first_not_below(self._stamps_ns[: self._count], epoch.end_ns - self._length_ns), self._count)
             self._stamps_ns = np.concatenate((self._stamps_ns[kept], epoch.all_stamps_ns[new]))
             self._signals = np.concatenate((self._signals[kept], epoch.all_signals[new]))
-            self._count -= int(kept.start)
+            self._count -= kept.start
         self._count += epoch.stop_row - epoch.first_row - 2
 
     def motion(self) -> Motion:
@@ -48,21 +49,11 @@ def _motion(
     stamps_ns: Stamps, signals: Array, count: int, length_ns: int, is_spectral: bool
 ) -> tuple[bool, float, float, Vector, Vector, Vector, Vector]:
     now_ns = stamps_ns[count - 1]
-    first = _first_since(stamps_ns, count, now_ns - length_ns)
+    first = first_not_below(stamps_ns[:count], now_ns - length_ns)
     seconds, window = (stamps_ns[first:count] - now_ns) * 1e-9, signals[first:count]
     is_full = len(seconds) >= 4 and now_ns - stamps_ns[first] >= 0.7 * length_ns
     rocking, swaying = 0.0, 0.0
     if is_full:
         rocking, swaying = spectral_motion(seconds, window) if is_spectral else windowed_motion(seconds, window)
-    mean, onset = mean_of(window), mean_of(signals[_first_since(stamps_ns, count, now_ns - _ONSET_NS + 1) : count])
+    mean, onset = mean_of(window), mean_of(signals[first_not_below(stamps_ns[:count], now_ns - _ONSET_NS + 1) : count])
     return is_full, rocking, swaying, vector_at(mean, 0), vector_at(mean, 3), vector_at(onset, 0), vector_at(onset, 3)
-
-
-@kernel_part
-def _first_since(stamps_ns: Stamps, count: int, since_ns: int) -> int:
-    """By bisection: numba takes a second to compile numpy's."""
-    low, high = 0, count
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if stamps_ns[middle] < since_ns else (low, middle)
-    return low

@@ -28,6 +28,7 @@ from ins_aided.geometry.tuples import (
     Vector,
     compose,
     cross,
+    halfway,
     inverse,
     plus,
     quaternion_at,
@@ -156,6 +157,16 @@ def body_increments(stamps_ns: Stamps, gyro: Array, accel: Array, row: int) -> t
 @kernel_part
 def _packed(ecef_from_nav: Quaternion, height_m: float, velocity: Vector, nav_from_body: Quaternion) -> Array:
     return np.array(ecef_from_nav + (height_m,) + velocity + nav_from_body)  # noqa: RUF005 (numba cannot unpack)
+
+
+@kernel_part
+def midway(before: Array, after: Array) -> Array:
+    return _packed(
+        halfway(quaternion_at(before, ECEF_FROM_NAV), quaternion_at(after, ECEF_FROM_NAV)),
+        0.5 * float(before[HEIGHT] + after[HEIGHT]),
+        scaled(plus(velocity_in(before), velocity_in(after), 1.0), 0.5),
+        halfway(quaternion_at(before, NAV_FROM_BODY), quaternion_at(after, NAV_FROM_BODY)),
+    )
 
 
 @kernel_part

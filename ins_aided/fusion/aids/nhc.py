@@ -53,8 +53,9 @@ class NonHolonomic(Aid[None]):
 
     def gather(self, estimate: Estimate, epoch: Epoch) -> None:
         """Adds this epoch to the running sums."""
-        estimate.gathered = _gathered(
-            _NO_SUMS if estimate.gathered is None else estimate.gathered,
+        estimate.gathered = (_NO_SUMS if estimate.gathered is None else estimate.gathered).copy()
+        _gather(
+            estimate.gathered,
             estimate.corrections,
             estimate.transition,
             estimate.nav,
@@ -99,7 +100,7 @@ class NonHolonomic(Aid[None]):
 
 
 @kernel
-def _gathered(
+def _gather(
     sums: Array,
     corrections: Array,
     transition: Array,
@@ -108,10 +109,9 @@ def _gathered(
     rate_body: Vector,
     load_body: Vector,
     duration_s: float,
-) -> Array:
-    sums = _carried(sums, corrections, transition)
+) -> None:
+    _carry(sums, corrections, transition)
     add_to(sums, _instant(nav, values, rate_body, load_body), duration_s)
-    return sums
 
 
 @kernel_part
@@ -137,14 +137,12 @@ def _instant(nav: Array, values: Array, rate_body: Vector, load_body: Vector) ->
 
 
 @kernel_part
-def _carried(sums: Array, corrections: Array, transition: Array) -> Array:
-    """The sums of an epoch ago, restated for the present error state."""
+def _carry(sums: Array, corrections: Array, transition: Array) -> None:
+    """Restates the sums of an epoch ago for the present error state."""
     jacobian, on_navigation = columns(sums, 0, layout.SIZE), columns(sums, 0, layout.NAVIGATION.stop)
     # Over one epoch the transition is so near the identity that I − (Φ − I) inverts it.
     add_to(jacobian, on_navigation @ transition, -1.0)
-    paste(jacobian, 0, 0, columns(jacobian, 0, layout.NAVIGATION.stop) + on_navigation)
-    carried, corrected_by = sums.copy(), jacobian @ corrections
-    paste(carried, 0, 0, jacobian)
     for row in range(2):
-        carried[row, _RESIDUAL] -= corrected_by[row]
-    return carried
+        add_to(jacobian[row, : layout.NAVIGATION.stop], on_navigation[row], 1.0)
+        sums[row, _RESIDUAL] -= jacobian[row] @ corrections
+    paste(sums, 0, 0, jacobian)
