@@ -12,7 +12,7 @@ from ins_aided.recordings.drive_folder import write_drive
 from ins_aided.simulation import Wheel
 
 pytest.importorskip("numba")
-TURN = "import numpy; from ins_aided.geometry.rotations import skew; print(skew(numpy.ones(3))[0, 1])"
+BRAKE = "import numpy, ins_aided.fusion.lookback as m; print(m.changes_since(-numpy.ones((1, 4)), 1.0)[0][0])"
 
 
 def python(*words, **environment):
@@ -32,7 +32,7 @@ def test_the_results_are_the_same_without_it(tmp_path):
 
 
 def test_compiling_is_announced_once_and_cached_outside_the_package(tmp_path):
-    first, second = (python("-c", TURN, INS_AIDED_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
+    first, second = (python("-c", BRAKE, INS_AIDED_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2))
     assert first.stdout == second.stdout == "-1.0\n"
     assert first.stderr.count("compiling") == 1
     assert second.stderr == ""

@@ -77,7 +77,7 @@ class RecentInputs:
         if self.still_ns and max(self.still_ns) > edges_ns.item(0):
             still[:] = [stamp_ns <= due_ns and stamp_ns in self.still_ns for stamp_ns in edges_ns[1:].tolist()]
         fixes = np.array(self._spaced_fixes(edges_ns.item(0), due_ns, end_ns)).reshape(-1, 4)
-        edges_s, means = (edges_ns - end_ns) * 1e-9, self._means[first:] - biases
+        edges_s, means = (edges_ns - end_ns) * np.float64(1e-9), self._means[first:] - biases
         return Window(end_ns, edges_s, means, still, fixes[:, 0].copy(), _from_last(fixes), fixes[:, 3].copy())
 
     def _spaced_fixes(self, first_ns: int, latest_ns: int, end_ns: int) -> list[tuple[float, float, float, float]]:

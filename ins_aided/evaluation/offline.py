@@ -37,8 +37,8 @@ def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, E
     readings = timeline.after(None)
     reading = next(readings, None)
     history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0
-    for first in range(0, len(recording.imu), _SAMPLES_AT_A_TIME):
-        for epoch in navigator.epochs_of(recording.imu[first : first + _SAMPLES_AT_A_TIME]):
+    for samples in recording.imu_parts(_SAMPLES_AT_A_TIME):
+        for epoch in navigator.epochs_of(samples):
             if epoch.begins_stream:
                 readings = timeline.after(epoch.start_ns)
                 reading = next(readings, None)

@@ -26,8 +26,8 @@ def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts,
     conditioner, clipping, clipped = Conditioner(settings), ClippingFinder(settings.imu), ClippingCount(settings)
     stretches: list[list[Trace]] = [[]]
     steps, tail = _Steps(), NO_SAMPLES
-    for first in range(0, len(recording.imu), _SAMPLES_AT_A_TIME):
-        samples = tail + conditioner.imu(recording.imu[first : first + _SAMPLES_AT_A_TIME])
+    for raw in recording.imu_parts(_SAMPLES_AT_A_TIME):
+        samples = tail + conditioner.imu(raw)
         if len(samples) < 2:
             tail = samples
             continue

@@ -14,11 +14,13 @@ from ins_aided.errors import InputError
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
 from ins_aided.recordings.recording import Recording, Reference, StoredReadings
+from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import NO_SAMPLES, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
 
 # The streams. A fix is its place and then its three sigmas.
 GYRO, ACCEL, MAG = "gyro", "accelerometer", "magnetometer"
 FIX, VELOCITY, WHEEL = "GNSS position", "GNSS velocity", "wheel speed"
+ROWS_AT_A_TIME = 100_000
 _Item = TypeVar("_Item")
 
 
@@ -43,7 +45,10 @@ class Series:
 
     def filled(self) -> "Series":
         """A sensor slower than the file's rows leaves all its cells empty in between, which is no reading."""
-        return self.where(~np.isnan(self.values).all(axis=1))
+        empty = np.empty(len(self), bool)
+        for rows in in_parts(self.values, ROWS_AT_A_TIME):
+            empty[rows] = np.isnan(self.values[rows]).all(axis=1)
+        return self.where(~empty)
 
 
 class GrowingSeries:
@@ -51,7 +56,7 @@ class GrowingSeries:
 
     def __init__(self) -> None:
         self._stamps_ns = array("q")
-        self._values = array("d")
+        self._values = Spill()
 
     def __len__(self) -> int:
         return len(self._stamps_ns)
@@ -71,10 +76,10 @@ class GrowingSeries:
 
     def extend(self, stamps_ns: Stamps, values: Array) -> None:
         self._stamps_ns.frombytes(stamps_ns.tobytes())
-        self._values.frombytes(values.tobytes())
+        self._values.extend(values)
 
     def done(self) -> Series:
-        values = np.frombuffer(self._values, np.float64)
+        values = self._values.numbers()
         return Series(np.frombuffer(self._stamps_ns, np.int64), values.reshape(len(self), -1 if len(self) else 0))
 
 

@@ -23,7 +23,7 @@ def format_stamped_rows(stamps_ns: Stamps, cells: Array, forms: Sequence[str]) -
     if kernels_are_compiled():
         text = np.empty(len(cells) * (len(forms) + 1) * _WIDEST_CELL, np.uint8)
         precisions, general = np.array([int(form[2]) for form in forms]), np.array([form[3] == "g" for form in forms])
-        length = _write_rows(text, stamps_ns.copy(), cells.copy(), precisions, general)
+        length = _write_rows(text, stamps_ns, cells, precisions, general)
         if length != _UNUSUAL:
             return text[:length].tobytes().decode()
     columns = {str(index): (cells[:, index], form) for index, form in enumerate(forms)}

@@ -7,6 +7,7 @@ from typing import TypeVar, overload
 import numpy as np
 
 from ins_aided.kernels import Array
+from ins_aided.recordings.spill import in_parts
 from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Reading, Stamps, WheelSpeed
 
 _Item = TypeVar("_Item")
@@ -53,6 +54,10 @@ class Recording:
     gnss_velocities: Sequence[GnssVelocity] = field(default_factory=list)
     wheel_speeds: Sequence[WheelSpeed] = field(default_factory=list)
     magnetic_fields: Sequence[MagneticField] = field(default_factory=list)
+
+    def imu_parts(self, samples: int) -> Iterator[ImuSamples]:
+        """The way to go through a long recording in little memory."""
+        return (self.imu[rows] for rows in in_parts(self.imu.gyro, samples))
 
     def readings(self) -> list[Reading]:
         """All but the IMU samples, by stamp."""

@@ -9,8 +9,20 @@ import numpy as np
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import euler_from_matrix, matrix_from_quaternion
 from ins_aided.kernels import Array
-from ins_aided.recordings.contents import ACCEL, FIX, GYRO, MAG, VELOCITY, WHEEL, Contents, Series, UnrecognisedError
+from ins_aided.recordings.contents import (
+    ACCEL,
+    FIX,
+    GYRO,
+    MAG,
+    ROWS_AT_A_TIME,
+    VELOCITY,
+    WHEEL,
+    Contents,
+    Series,
+    UnrecognisedError,
+)
 from ins_aided.recordings.recording import Reference
+from ins_aided.recordings.spill import in_parts
 from ins_aided.recordings.table import Table, read_table
 from ins_aided.sensors.protocols import columns
 from ins_aided.settings.sources import RecordingSettings
@@ -128,5 +140,6 @@ def _attitudes(table: Table) -> Array:
 
 def _require_values(table: Table, names: Sequence[str]) -> None:
     for name in names:
-        if not np.isfinite(table.stacked([name])).any():
+        column = table.stacked([name])
+        if not any(np.isfinite(column[rows]).any() for rows in in_parts(column, ROWS_AT_A_TIME)):
             raise InputError(f"{table.header.path}: column '{name}' holds no number; record or export it again")

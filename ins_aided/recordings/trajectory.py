@@ -14,7 +14,7 @@ from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.geometry.tuples import Vector, scaled, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.recordings.number_writing import format_stamped_rows
-from ins_aided.recordings.row_store import RowStore
+from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import Stamps
 
 _FORMATS = {
@@ -25,6 +25,7 @@ _FORMATS = {
     "stationary": "%.0f",
 }
 _INDEX = {name: index for index, name in enumerate(_FORMATS)}
+_ROWS_AT_A_TIME = 1000
 _NOWHERE = (math.nan, math.nan, math.nan)
 _DEGREES = 180.0 / math.pi
 
@@ -34,28 +35,26 @@ class Trajectory:
 
     def __init__(self) -> None:
         self._stamps_ns = array("q")
-        self._cells = RowStore(len(_INDEX))
+        self._cells = Spill()
+        self._newest, self._newest_count = np.empty((_ROWS_AT_A_TIME, len(_INDEX))), 0  # not in the spill yet
 
     @classmethod
     def from_cells(cls, stamps_ns: Stamps, cells: Array) -> "Trajectory":
         """`cells` has the file's columns after the time."""
         trajectory = cls()
         trajectory._stamps_ns.frombytes(np.asarray(stamps_ns, np.int64).tobytes())
-        trajectory._cells = RowStore(
-            len(_INDEX), np.array(cells, float, order="C").reshape(len(stamps_ns), len(_INDEX))
-        )
+        trajectory._cells.extend(np.asarray(cells, float).reshape(len(stamps_ns), len(_INDEX)))
         return trajectory
 
     def rows(self, indices: NDArray[np.intp]) -> "Trajectory":
-        return self.from_cells(self.stamps_ns[indices], self._cells.whole()[indices])
+        return self.from_cells(self.stamps_ns[indices], self._table()[indices])
 
     def __len__(self) -> int:
         return len(self._stamps_ns)
 
     def append(self, solution: Solution) -> None:
-        self._stamps_ns.append(solution.stamp_ns)
         _fill(
-            self._cells.new_row(),
+            self._new_row(solution.stamp_ns),
             solution.place or _NOWHERE,
             vector_at(solution.position_m, 0),
             vector_at(solution.velocity_m_s, 0),
@@ -67,9 +66,8 @@ class Trajectory:
 
     def append_estimate(self, estimate: Estimate, imu_position_m: Vector) -> None:
         """The same as appending its solution, in a fraction of the time."""
-        self._stamps_ns.append(estimate.stamp_ns)
         _fill_from_estimate(
-            self._cells.new_row(),
+            self._new_row(estimate.stamp_ns),
             estimate.nav,
             estimate.values,
             estimate.covariance,
@@ -91,18 +89,36 @@ class Trajectory:
         return self.stamps_ns * np.float64(1e-9)
 
     def __getitem__(self, name: str) -> Array:
-        return self._cells.column(_INDEX[name])
+        table, column = self._table(), np.empty(len(self))
+        for rows in in_parts(table, _ROWS_AT_A_TIME):
+            column[rows] = table[rows, _INDEX[name]]
+        return column
 
     def csv_pieces(self) -> Iterator[str]:
         """The file's text a few rows at a time: as one string, that of a long drive would double the memory."""
         yield ",".join(("t", *_FORMATS)) + "\n"
-        stamps_ns = self.stamps_ns
-        for cells in self._cells.blocks():
-            yield format_stamped_rows(stamps_ns[: len(cells)], cells, list(_FORMATS.values()))
-            stamps_ns = stamps_ns[len(cells) :]
+        stamps_ns, table = self.stamps_ns, self._table()
+        for rows in in_parts(table, _ROWS_AT_A_TIME):
+            yield format_stamped_rows(stamps_ns[rows], table[rows], list(_FORMATS.values()))
 
     def as_csv(self) -> str:
         return "".join(self.csv_pieces())
+
+    def _new_row(self, stamp_ns: int) -> Array:
+        if self._newest_count == _ROWS_AT_A_TIME:
+            self._spill_newest()
+        self._stamps_ns.append(stamp_ns)
+        self._newest_count += 1
+        return self._newest[self._newest_count - 1]
+
+    def _spill_newest(self) -> None:
+        if self._newest_count:
+            self._cells.extend(self._newest[: self._newest_count])
+            self._newest_count = 0
+
+    def _table(self) -> Array:
+        self._spill_newest()
+        return self._cells.numbers().reshape(-1, len(_INDEX))
 
 
 @kernel

@@ -38,7 +38,7 @@ class ClippingFinder:
     def find(self, samples: ImuSamples, signals: Array, first: int) -> list[Clipped]:
         """Among the samples from row `first`, which is at least 1. `signals` holds their rates and forces."""
         sides = self._to_sides @ signals[first:].T
-        reached = (sides >= self._watched_from[:, None]).any(axis=1).nonzero()[0]
+        reached = np.flatnonzero((sides >= self._watched_from[:, None]).any(axis=1))
         if not len(reached):
             return []
         sides, has_range = sides[reached], np.array(self._ranges)[reached, None] > 0.0
