@@ -13,7 +13,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.smoother import Smoother
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.navigator import Navigator
-from ins_aided.recordings.recording import Recording, Timeline
+from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -33,7 +33,7 @@ class Run:
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
     """Each epoch with its estimate. The navigator is handed each reading at its time, so it needs no history."""
-    timeline = Timeline(recording)
+    timeline = recording.timeline()
     readings = timeline.after(None)
     reading = next(readings, None)
     history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0

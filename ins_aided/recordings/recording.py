@@ -61,19 +61,21 @@ class Recording:
 
     def readings(self) -> list[Reading]:
         """All but the IMU samples, by stamp."""
-        return list(Timeline(self).after(None))
+        return list(Timeline(self._streams()).after(None))
+
+    def timeline(self) -> "Timeline":
+        """The same readings, also where a subclass gives others."""
+        return Timeline(self._streams() if type(self).readings is Recording.readings else [self.readings()])
+
+    def _streams(self) -> list[Sequence[Reading]]:
+        return [self.fixes, self.gnss_velocities, self.wheel_speeds, self.magnetic_fields]
 
 
 class Timeline:
     """A recording's readings by stamp, without making them all at once."""
 
-    def __init__(self, recording: Recording) -> None:
-        self._streams: list[Sequence[Reading]] = [
-            recording.fixes,
-            recording.gnss_velocities,
-            recording.wheel_speeds,
-            recording.magnetic_fields,
-        ]
+    def __init__(self, streams: list[Sequence[Reading]]) -> None:
+        self._streams = streams
         self._starts = np.cumsum([0, *map(len, self._streams)])
         stamps_ns = np.concatenate(list(map(stamps_of, self._streams)))
         self._order = stamps_ns.argsort(kind="stable")
