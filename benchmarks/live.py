@@ -46,9 +46,10 @@ def _cpu_s(pid):
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def _busy_s():
-    user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
-    return (user + nice + system) / os.sysconf("SC_CLK_TCK")
+def _busy_and_stolen_s():
+    """Of all cores. Time is stolen when a virtual machine has work and its host runs something else."""
+    user, nice, system, *_, stolen = map(int, Path("/proc/stat").read_text().split()[1:9])
+    return np.array((user + nice + system, stolen)) / os.sysconf("SC_CLK_TCK")
 
 
 def _memory_mb(pid):
@@ -118,9 +119,11 @@ def _at_rate(rate_hz, executables):
         driver.play(0.0, _MEASURED_S[0])
         driver.delays_s.clear()
         pids = [process.pid for process in stack.processes.values()] + [os.getpid()]
-        before = np.array([*map(_cpu_s, pids), _busy_s()])
+        before = np.array([*map(_cpu_s, pids), *_busy_and_stolen_s()])
         driver.play(*_MEASURED_S)
-        *nodes, own, busy = (np.array([*map(_cpu_s, pids), _busy_s()]) - before) / np.diff(_MEASURED_S)
+        *nodes, own, busy, stolen = (np.array([*map(_cpu_s, pids), *_busy_and_stolen_s()]) - before) / np.diff(
+            _MEASURED_S
+        )
         driver.await_reports()
         lost = driver.samples - min(driver.count("imu_samples").values())
         driver.close()
@@ -133,14 +136,15 @@ def _at_rate(rate_hz, executables):
         f"{median_ms:.1f} ms",
         f"{worst_ms:.0f} ms",
         f"{max(busy - own - sum(nodes), 0.0):.1f}",
+        f"{stolen:.2f}",
     )
 
 
 def rates():
     cases = ((100, NODE_NAMES), (100, ("all_nodes",)), (400, NODE_NAMES), (1000, ("all_nodes",)))
-    header = "IMU", "processes", "samples lost", "cores", "median delay", "99 %", "cores busy with other work"
+    header = "IMU", "processes", "samples lost", "cores", "median delay", "99 %", "other work", "stolen"
     print(table(header, [_at_rate(*case) for case in cases]))
-    print("Cores in brackets:", ", ".join(NODE_NAMES))
+    print("The last two columns are in cores. Cores in brackets:", ", ".join(NODE_NAMES))
 
 
 def overload():

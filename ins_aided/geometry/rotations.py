@@ -18,18 +18,21 @@ def matrix_from_quaternion(q: Quaternion) -> Array:
     return np.array(rotation_of(q))
 
 
-def quaternion_from_matrix(m: Array) -> Quaternion:
-    # Each row is the quaternion times one of its own elements; the largest element gives the best-conditioned row.
-    trace = m[0, 0] + m[1, 1] + m[2, 2]
-    rows = (
-        (1.0 + 2.0 * m[0, 0] - trace, m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[2, 1] - m[1, 2]),
-        (m[0, 1] + m[1, 0], 1.0 + 2.0 * m[1, 1] - trace, m[1, 2] + m[2, 1], m[0, 2] - m[2, 0]),
-        (m[0, 2] + m[2, 0], m[1, 2] + m[2, 1], 1.0 + 2.0 * m[2, 2] - trace, m[1, 0] - m[0, 1]),
-        (m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1], 1.0 + trace),
-    )
-    x, y, z, w = rows[max(range(4), key=lambda i: rows[i][i])]
+def quaternion_from_matrix(m: Array | Matrix) -> Quaternion:
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = m.tolist() if isinstance(m, np.ndarray) else m
+    # Each case is the quaternion times one of its own elements; the largest element is the best-conditioned.
+    trace = xx + yy + zz
+    largest = max(xx, yy, zz, trace)
+    if largest == xx:
+        x, y, z, w = 1.0 + 2.0 * xx - trace, xy + yx, xz + zx, zy - yz
+    elif largest == yy:
+        x, y, z, w = xy + yx, 1.0 + 2.0 * yy - trace, yz + zy, xz - zx
+    elif largest == zz:
+        x, y, z, w = xz + zx, yz + zy, 1.0 + 2.0 * zz - trace, yx - xy
+    else:
+        x, y, z, w = zy - yz, xz - zx, yx - xy, 1.0 + trace
     norm = math.copysign(math.hypot(x, y, z, w), w)
-    return float(x / norm), float(y / norm), float(z / norm), float(w / norm)
+    return x / norm, y / norm, z / norm, w / norm
 
 
 def matrix_from_rotation_vector(rotation_vector: Array) -> Array:

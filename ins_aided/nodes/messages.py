@@ -60,11 +60,17 @@ def transform_message(stamp_ns: int, parent: str, child: str, pose: Pose) -> Any
     return message
 
 
+def fill_motion(message: Any, pose: Pose, twist: tuple[Array, Array]) -> None:
+    """All of an Odometry but its frames and covariances."""
+    place, motion = message.pose.pose, message.twist.twist
+    put_vector(place.position, pose.position_m)
+    put_rotation(place.orientation, pose.rotation)
+    put_vector(motion.linear, twist[0])
+    put_vector(motion.angular, twist[1])
+
+
 def fill_odometry(message: Any, pose: Pose, twist: tuple[Array, Array], covariances: tuple[Array, Array]) -> Any:
-    put_vector(message.pose.pose.position, pose.position_m)
-    put_rotation(message.pose.pose.orientation, pose.rotation)
-    put_vector(message.twist.twist.linear, twist[0])
-    put_vector(message.twist.twist.angular, twist[1])
+    fill_motion(message, pose, twist)
     message.pose.covariance[:], message.twist.covariance[:] = covariances[0].ravel(), covariances[1].ravel()
     return message
 

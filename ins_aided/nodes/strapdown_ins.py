@@ -4,7 +4,6 @@ import math
 from collections import deque
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
@@ -37,6 +36,7 @@ class StrapdownIns(InsNode):
         self._last_ns = 0
         self._filtered_ns: int | None = None
         self._message = Odometry(child_frame_id=settings.base_link_frame)
+        self._message.twist.covariance[21::7] = settings.imu.gyro_bias_sigma**2
         self._odometry_out = self.create_publisher(Odometry, "odometry/local", OUTPUT)
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
@@ -121,14 +121,9 @@ class StrapdownIns(InsNode):
             self._publish(state)
 
     def _publish(self, state: OdomState) -> None:
-        settings = self.settings
-        twist_variance = [state.velocity_variance] * 3 + [settings.imu.gyro_bias_sigma**2] * 3
-        messages.fill_odometry(
-            messages.stamped(self._message, state.stamp_ns, settings.odom_frame),
-            state.pose,
-            (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s),
-            (np.diag(state.pose_variance), np.diag(twist_variance)),
-        )
+        message = messages.stamped(self._message, state.stamp_ns, self.settings.odom_frame)
+        messages.fill_motion(message, state.pose, (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s))
+        message.pose.covariance[::7], message.twist.covariance[:15:7] = state.pose_variance, state.velocity_variance
         self._odometry_out.publish(self._message)
         if self._send_transform and self._rival:
             self._rival.own_x.append(self._message.pose.pose.position.x)

@@ -11,11 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.geometry.earth import ROUGH_GRAVITY_M_S2, STAND_IN_PLACE
-from ins_aided.geometry.rotations import about_z, heading_between, matrix_from_rotation_vector, skew
+from ins_aided.geometry.matrices import applied, matrix_at, matrix_plus, product, rotation_of, row_times, transposed
+from ins_aided.geometry.rotations import about_z, heading_between, quaternion_from_matrix
+from ins_aided.geometry.tuples import cross, plus, scaled, turn, vector_at
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import integrate, nav_from_body_of, nav_state, velocity_of
+from ins_aided.strapdown.mechanisation import integrate, nav_from_body_in, nav_state, velocity_in
 
 _NO_EARTH_RATE = (0.0, 0.0, 0.0)  # the biases include it
 _LEVELLING_TIME_S = 1.0
@@ -106,7 +108,8 @@ class OdomTrack:
         drift = 2.0 * self._settings.imu.gyro_bias_sigma**2 * max(age_s - 1.0, 0.0)
         self._yaw_variance += (_HEADING_WALK_RAD_SQRT_S**2 + drift) * step_s
         rate = errors.vehicle_from_body @ (samples.gyro.sum(axis=0) / len(samples) - errors.gyro_bias)
-        velocity = velocity_of(self._nav) @ nav_from_body_of(self._nav) - skew(rate) @ self.imu_position_m
+        swing = cross(vector_at(rate, 0), vector_at(self.imu_position_m, 0))
+        velocity = np.array(plus(row_times(velocity_in(self._nav), nav_from_body_in(self._nav)), swing, -1.0))
         variance = np.array([self._position_variance] * 3 + [tilt_sigma**2] * 2 + [self._yaw_variance])
         return OdomState(now_ns, self.pose, velocity, rate, variance, velocity_sigma**2)
 
@@ -143,13 +146,17 @@ class OdomTrack:
         return integrate(nav, samples.stamps_ns, gyro, accel, _NO_EARTH_RATE, False)
 
     def _moved(self, pose: Pose, before: Array, after: Array, step_s: float) -> Pose:
-        odom_from_nav = pose.rotation @ nav_from_body_of(before).T
-        up_x, up_y, _ = odom_from_nav[:, 2] * min(step_s / _LEVELLING_TIME_S, 1.0)
-        odom_from_nav = matrix_from_rotation_vector(np.array((up_y, -up_x, 0.0))) @ odom_from_nav
-        rotation = odom_from_nav @ nav_from_body_of(after)
-        rotation = rotation @ (1.5 * np.eye(3) - 0.5 * rotation.T @ rotation)  # against rounding over days
-        imu_step_m = odom_from_nav @ (velocity_of(before) + velocity_of(after)) * (0.5 * step_s)
-        return Pose(pose.position_m + imu_step_m - (rotation - pose.rotation) @ self.imu_position_m, rotation)
+        """In tuples, as this is on the way from an IMU message to its pose."""
+        earlier = matrix_at(pose.rotation, 0, 0)
+        odom_from_nav = product(earlier, transposed(nav_from_body_in(before)))
+        share = min(step_s / _LEVELLING_TIME_S, 1.0)
+        levelling = turn((share * odom_from_nav[1][2], -share * odom_from_nav[0][2], 0.0))
+        odom_from_nav = product(rotation_of(levelling), odom_from_nav)
+        # By way of a quaternion, against rounding over days.
+        rotation = rotation_of(quaternion_from_matrix(product(odom_from_nav, nav_from_body_in(after))))
+        imu_step_m = applied(odom_from_nav, scaled(plus(velocity_in(before), velocity_in(after), 1.0), 0.5 * step_s))
+        swing_m = applied(matrix_plus(rotation, earlier, -1.0), vector_at(self.imu_position_m, 0))
+        return Pose(pose.position_m + plus(imu_step_m, swing_m, -1.0), np.array(rotation))
 
     def _sigmas_at(self, correction: Correction, now_ns: int) -> tuple[float, float]:
         """Of velocity and tilt, for an INS that has run free since that correction."""
