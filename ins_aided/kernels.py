@@ -1,5 +1,6 @@
-"""Compilation of the per-sample maths by numba, which is optional: the same source runs without it."""
+"""Compilation of the maths by numba, which is optional: the same source runs without it."""
 
+import contextlib
 import hashlib
 import logging
 import os
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernels_are_compiled() -> bool:
@@ -25,11 +27,10 @@ def kernel(function: _Function) -> _Function:
     numba = _numba()
     if numba is None:
         return function
-    usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _cache_folder()
+    folder = _cache_folder()
+    usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return cast(_Function, numba.njit(cache=True, error_model="numpy", no_cfunc_wrapper=True)(function))
-    except RuntimeError:  # there is no writable place for the cache
-        return cast(_Function, numba.njit(error_model="numpy")(function))
+        return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
     finally:
         numba.config.CACHE_DIR = usual_folder
 
@@ -37,7 +38,7 @@ def kernel(function: _Function) -> _Function:
 def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = None) -> _Function:
     """Stays plain Python when Python calls it, and is compiled into any kernel that does."""
     if numba := _numba():
-        options = {"error_model": "numpy", "no_cfunc_wrapper": True, "forceinline": True}
+        options = {**_OPTIONS, "forceinline": True}
         numba.extending.overload(function, options, strict=False)(lambda *_: compiled_as or function)
     return function
 
@@ -59,8 +60,10 @@ def _numba() -> Any:
         def on_start(self, started: Any) -> None:
             if not self.announced and started.data["dispatcher"].py_func.__module__.startswith("ins_aided."):
                 self.announced = True
+                how_often = "once" if _cache_folder() else "every time until NUMBA_CACHE_DIR names a writable folder"
                 logging.getLogger(__name__).warning(
-                    "compiling the maths, which takes up to a minute, once; INS_AIDED_NUMBA=0 runs without that"
+                    "compiling the maths, which takes up to a minute, %s; INS_AIDED_NUMBA=0 runs without that",
+                    how_often,
                 )
 
         def on_end(self, _: Any) -> None:
@@ -72,11 +75,17 @@ def _numba() -> Any:
 
 @cache
 def _cache_folder() -> str:
-    """Named after all the kernels' sources: numba itself would keep a kernel whose callee has changed."""
+    """Named after all the kernels' sources: numba itself would keep a kernel whose callee has changed.
+
+    Empty if it cannot be written.
+    """
     digest = hashlib.sha256()
     for path in sorted(Path(__file__).parent.rglob("*.py")):
         source = path.read_bytes()
         if b"@kernel" in source or path.name == "layout.py":
             digest.update(source)
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    return os.path.join(root, "ins_aided", digest.hexdigest()[:16])
+    folder = os.path.join(root, "ins_aided", digest.hexdigest()[:16])
+    with contextlib.suppress(OSError):
+        os.makedirs(folder, exist_ok=True)
+    return folder if os.access(folder, os.W_OK) else ""

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
-from ins_aided.geometry import earth, rotations, tuples
+from ins_aided.geometry import arrays, earth, rotations, tuples
 from ins_aided.geometry.earth import Geodetic
 
 SEMI_MINOR_AXIS_M = 6356752.3142
@@ -24,7 +24,7 @@ PLACES = [
 # Half turns and tiny turns are where conversions lose their conditioning.
 TURNS = [
     *(Rotation.from_quat(row) for row in _rng.normal(size=(100, 4))),
-    *(Rotation.from_rotvec(angle * axis) for angle in (0.0, 1e-10, 1e-6, math.pi - 1e-9) for axis in np.eye(3)),
+    *(Rotation.from_rotvec(angle * axis) for angle in (0.0, 1e-10, 1e-6, 0.0099, math.pi - 1e-9) for axis in np.eye(3)),
 ]
 
 
@@ -132,3 +132,12 @@ def test_heading_between_finds_a_turn_about_the_vertical_at_any_tilt():
 )
 def test_wrap(angle, wrapped):
     assert rotations.wrap(angle) == pytest.approx(wrapped)
+
+
+@pytest.mark.parametrize("size", [1, 3, 12])
+@pytest.mark.parametrize("whitening", [arrays.whitening, arrays.large_whitening])
+def test_whitening_undoes_a_covariance(whitening, size):
+    rng = np.random.default_rng(size)
+    root, own = rng.normal(size=(size, 2)), rng.uniform(0.01, 1.0, size)
+    white_from_rows = whitening(root @ root.T, own)
+    assert_allclose(white_from_rows @ (root @ root.T + np.diag(own)) @ white_from_rows.T, np.eye(size), atol=1e-12)

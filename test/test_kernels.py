@@ -9,7 +9,7 @@ import pytest
 from simulated import BLOCK, SET_OFF, drive
 
 from ins_aided.recordings.drive_folder import write_drive
-from ins_aided.simulation import Wheel
+from ins_aided.simulation import Magnetometer, Wheel
 
 pytest.importorskip("numba")
 BRAKE = "import numpy, ins_aided.fusion.lookback as m; print(m.changes_since(-numpy.ones((1, 4)), 1.0)[0][0])"
@@ -22,7 +22,7 @@ def python(*words, **environment):
 
 
 def test_the_results_are_the_same_without_it(tmp_path):
-    write_drive(tmp_path / "drive", drive([*SET_OFF, *BLOCK], wheel=Wheel()).recording)
+    write_drive(tmp_path / "drive", drive([*SET_OFF, *BLOCK], wheel=Wheel(), magnetometer=Magnetometer()).recording)
     tracks = []
     for switch in "10":
         python("-m", "ins_aided", "run", tmp_path / "drive", "--out", tmp_path / switch, INS_AIDED_NUMBA=switch)
@@ -37,3 +37,10 @@ def test_compiling_is_announced_once_and_cached_outside_the_package(tmp_path):
     assert first.stderr.count("compiling") == 1
     assert second.stderr == ""
     assert list(tmp_path.glob("ins_aided/*/*/*.nbi"))
+
+
+def test_without_a_place_for_the_cache_it_says_so_and_works(tmp_path):
+    (tmp_path / "file").touch()
+    result = python("-c", BRAKE, INS_AIDED_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path / "file"))
+    assert result.stdout == "-1.0\n"
+    assert "NUMBA_CACHE_DIR" in result.stderr

@@ -10,6 +10,7 @@ import numpy as np
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S
 from ins_aided.geometry.magnetic_model import EarthField
 from ins_aided.geometry.rotations import about_z, matrix_from_euler, matrix_from_quaternion
+from ins_aided.geometry.tuples import Vector
 from ins_aided.kernels import Array
 
 QUEST_FIELD_WEIGHT = 0.25
@@ -106,12 +107,12 @@ def gyrocompass_objection(force: Array, rate: Array, error_rad_s: float) -> str:
     return f"the gyros are off by {error_deg_h:.1f} °/h, and finding north needs under {tolerable_deg_h:.1f}"
 
 
-def measured_inclination(force: Array, field: Array) -> float:
+def measured_inclination(force: Array | Vector, field: Array | Vector) -> float:
     northward, upward = _level_and_upward(force, field)
     return math.atan2(-upward, northward)
 
 
-def magnetic_objection(force: Array, field_t: Array, expected: EarthField) -> str:
+def magnetic_objection(force: Array | Vector, field_t: Array | Vector, expected: EarthField) -> str:
     """Why this field gives no heading; empty if it does."""
     strength_t = math.hypot(*field_t)
     if not _EARTH_FIELD_T[0] < strength_t < _EARTH_FIELD_T[1]:
@@ -134,9 +135,10 @@ def magnetic_objection(force: Array, field_t: Array, expected: EarthField) -> st
     return ""
 
 
-def _level_and_upward(force: Array, vector: Array) -> tuple[float, float]:
-    upward = float(vector @ _unit(force))
-    return math.sqrt(max(float(vector @ vector) - upward**2, 0.0)), upward
+def _level_and_upward(force: Array | Vector, vector: Array | Vector) -> tuple[float, float]:
+    (a, b, c), (x, y, z) = force, vector
+    upward = float(a * x + b * y + c * z) / (math.hypot(a, b, c) or math.nan)
+    return math.sqrt(max(x * x + y * y + z * z - upward**2, 0.0)), upward
 
 
 def _unit(vector: Array) -> Array:

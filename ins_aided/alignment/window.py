@@ -57,7 +57,7 @@ class RecentInputs:
     def keep_last(self, length_s: float) -> None:
         """Call it before taking windows."""
         edges_ns = np.concatenate((self._edges_ns, [epoch.end_ns for epoch in self._new]))
-        means = np.concatenate((self._means.ravel(), *(epoch.mean for epoch in self._new))).reshape(-1, 6)
+        means = np.concatenate([self._means.ravel()] + [epoch.mean for epoch in self._new]).reshape(-1, 6)
         first_ns, last_ns = edges_ns.item(-1) - round(length_s * NS_PER_S), edges_ns.item(-1) + FURTHEST_AHEAD_NS
         first = edges_ns[1:].searchsorted(first_ns)
         self._edges_ns, self._means, self._new = edges_ns[first:], means[first:], []

@@ -67,7 +67,7 @@ class Estimate:
     fix_trend: Vector = _NIL  # recent normalised innovations, low-passed
     passed_place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
     fix_frozen: bool = False  # whether the receiver is repeating that place
-    usual_field_t: Array | None = None  # the undisturbed field: east, north and up
+    usual_field_t: Vector | None = None  # the undisturbed field: east, north and up
     velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
     shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed

@@ -38,17 +38,18 @@ def expected_field(settings: Settings, place: Geodetic | None, stamp_ns: int) ->
             model = world_magnetic_model(place, _year_of(stamp_ns))
         elif not mag.declination_deg:
             model = _without_library()
-    return model._replace(
-        declination_rad=math.radians(mag.declination_deg) or model.declination_rad,
-        inclination_rad=math.radians(mag.inclination_deg) or model.inclination_rad,
-    )
+    declination_rad = math.radians(mag.declination_deg) or model.declination_rad
+    inclination_rad = math.radians(mag.inclination_deg) or model.inclination_rad
+    return EarthField(declination_rad, inclination_rad, model.strength_t, model.remark)
 
 
 def world_magnetic_model(place: Geodetic, year: float) -> EarthField:
     """Taken at the nearest point of a grid of 0.1°, 1 km and 0.1 year, so that caching cannot change the answer."""
     height_km = round(min(max(place.height_m / 1000.0, -1.0), 850.0)) if math.isfinite(place.height_m) else 0
-    latitude_deg, longitude_deg = (round(math.degrees(angle), 1) for angle in place[:2])
-    return _on_grid(latitude_deg, longitude_deg, height_km, round(year, 1))
+    latitude_deg, longitude_deg = math.degrees(place.latitude_rad), math.degrees(place.longitude_rad)
+    return _on_grid(
+        round(10.0 * latitude_deg) / 10, round(10.0 * longitude_deg) / 10, height_km, round(10.0 * year) / 10
+    )
 
 
 @lru_cache(maxsize=64)

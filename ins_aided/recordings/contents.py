@@ -122,7 +122,7 @@ def recording_of(streams: dict[str, Series]) -> Recording:
 
 
 def _fix(stamp_ns: int, row: Array) -> Fix:
-    return Fix(stamp_ns, Geodetic(*row[:3].tolist()), row[3:])
+    return Fix(stamp_ns, Geodetic._make(row.tolist()[:3]), row[3:])
 
 
 def _wheel_speed(stamp_ns: int, row: Array) -> WheelSpeed:

@@ -13,10 +13,11 @@ _Whole = NDArray[np.int64]
 _ZERO, _NINE, _POINT, _MINUS, _PLUS, _SMALL_E, _CAPITAL_E, _LINE_END = b"09.-+eE\n"
 _ROOM_FOR_A_DIGIT = 9 * 10**17
 _SURELY_EXACT = 2**53
+_TOO_LONG = -(10**9)  # for more digits than 64 bits hold
 
 
 class PlainNumbers(NamedTuple):
-    """Each value is digits · 10^power, but for digits beyond the 19 that 64 bits hold. An empty cell is NaN."""
+    """Each value is exactly digits · 10^power, unless the power is _TOO_LONG. An empty cell is NaN."""
 
     values: Array
     digits: _Whole
@@ -45,7 +46,7 @@ def _read(text: NDArray[np.uint8], delimiter: int, values: Array, all_digits: _W
             start, is_negative = at, text[at] == _MINUS
             first = at + (is_negative or text[at] == _PLUS)
             at, digits, power = _digits_from(text, first, 0)
-            count = at - first
+            count, left_out = at - first, power
             if text[at] == _POINT:
                 first = at + 1
                 at, digits, left_out = _digits_from(text, first, digits)
@@ -58,7 +59,7 @@ def _read(text: NDArray[np.uint8], delimiter: int, values: Array, all_digits: _W
             if (at > start and not count) or text[at] != (delimiter if column < width - 1 else _LINE_END):
                 return False
             size = _value(digits, power) if count else math.nan
-            values[row, column], powers[row, column] = -size if is_negative else size, power
+            values[row, column], powers[row, column] = -size if is_negative else size, _TOO_LONG if left_out else power
             all_digits[row, column] = -digits if is_negative else digits
             at += 1
     return True

@@ -4,6 +4,7 @@ The heading that the filter starts from is the aligner's. From there on, this ai
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,14 +15,17 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.magnetic_model import EarthField, expected_field
+from ins_aided.geometry.matrices import applied
 from ins_aided.geometry.rotations import wrap
-from ins_aided.kernels import Array
+from ins_aided.geometry.tuples import Vector, dot, vector_at
+from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import MagneticField
-from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of
+from ins_aided.strapdown.mechanisation import enu_from_nav_in, geodetic_of, nav_from_body_in
 
-_UP = np.array((0.0, 0.0, 1.0))
+_UP = (0.0, 0.0, 1.0)
 _OFFSET = layout.MAGNETIC_OFFSET
+_JACOBIAN = -np.eye(layout.SIZE)[[layout.HEADING]] - np.eye(layout.SIZE)[[_OFFSET]]
 _NOISE_RAD = math.radians(2.0)
 _PASSING_IRON_S = 2.0  # how long the noise stays alike
 _LARGEST_CHANGE = 0.1  # in the field's level and upward strength, as a share of the whole
@@ -32,13 +36,19 @@ _OFFSET_TURN_RAD, _OFFSET_DISTANCE_M, _OFFSET_TIME_S = 0.5 * math.pi, 2000.0, 1e
 _LONGEST_SILENCE_S = 5.0  # after which nothing tells how far the vehicle has turned and driven
 
 
+class _Sighting(NamedTuple):
+    field_enu: Vector
+    turned_since_rad: float
+    expected: EarthField
+
+
 class Magnetometer(Aid[MagneticField]):
     name = "mag"
     gate_sigmas = 3.0
     noise_factors = (0.1, 25.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> bool:
-        field_enu, expected = self._field_enu(estimate, reading), self._expected(estimate)
+        field_enu, _, expected = sighting = self._sighting(estimate, epoch, reading)
         if objection := magnetic_objection(_UP, field_enu, expected):
             return self.decline(estimate, objection)
         if not estimate.heading_known:
@@ -46,49 +56,46 @@ class Magnetometer(Aid[MagneticField]):
         is_fresh = self.interval_s(estimate) > _LONGEST_SILENCE_S
         if estimate.usual_field_t is not None and not is_fresh:
             self._let_offset_wander(estimate)
-            self._change_declination(estimate, math.atan2(*estimate.usual_field_t[:2]), expected.declination_rad)
+            change_rad = wrap(expected.declination_rad - math.atan2(*estimate.usual_field_t[:2]))
+            if abs(change_rad) >= 1e-9:
+                self._change_declination(estimate, change_rad)
+                sighting = self._sighting(estimate, epoch, reading)
         if not self._is_usual(estimate, field_enu, expected.declination_rad):
             if not is_fresh:  # the offset has wandered up to now
                 estimate.note(self.name, estimate.status(self.name)._replace(last_seen_ns=epoch.end_ns))
             return self.decline(estimate, "the field is disturbed")
         if is_fresh:
             # The heading may have come from this very field, so the first reading teaches the offset and nothing else.
-            estimate.assign(
-                _OFFSET, wrap(estimate.values[_OFFSET] - self.observe(estimate, epoch, reading).residual[0])
-            )
+            estimate.assign(_OFFSET, wrap(estimate.values[_OFFSET] - self._observation(estimate, sighting).residual[0]))
             estimate.forget(slice(_OFFSET, _OFFSET + 1), np.array([[math.pi**2]]))
-        return super().fuse(estimate, epoch, reading)
+        return self.weigh(estimate, self._observation(estimate, sighting), reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> Observation:
-        east, north, up = self._field_enu(estimate, reading)
-        late_rad = (epoch.end_ns - reading.stamp_ns) * 1e-9 * (estimate.nav_from_body[2] @ estimate.rate_body)
-        bearing = math.atan2(east, north) + late_rad - estimate.values[_OFFSET]
-        jacobian = np.zeros((1, layout.SIZE))
-        jacobian[0, layout.HEADING] = jacobian[0, _OFFSET] = -1.0
-        residual = wrap(self._expected(estimate).declination_rad - bearing)
+        return self._observation(estimate, self._sighting(estimate, epoch, reading))
+
+    def _sighting(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> _Sighting:
+        field_enu, turn_rad_s, place = _in_level_axes(estimate.nav, vector_at(reading.field_t, 0), estimate.rate_body)
+        expected = expected_field(self.settings, Geodetic(*place) if estimate.place_known else None, estimate.stamp_ns)
+        return _Sighting(field_enu, (epoch.end_ns - reading.stamp_ns) * 1e-9 * turn_rad_s, expected)
+
+    def _observation(self, estimate: Estimate, sighting: _Sighting) -> Observation:
+        east, north, up = sighting.field_enu
+        bearing = math.atan2(east, north) + sighting.turned_since_rad - estimate.values.item(_OFFSET)
+        residual = wrap(sighting.expected.declination_rad - bearing)
         # Tilt leaks the field's upward part into the bearing. That is counted as noise, not observed.
-        leak = estimate.covariance.diagonal()[:2].max() * up**2 / (east**2 + north**2)
+        leak = max(estimate.variances(layout.ATTITUDE)[:2]) * up**2 / (east**2 + north**2)
         variance = _NOISE_RAD**2 * estimate.status(self.name).noise_factor + leak
         return Observation(
-            np.array((residual,)), jacobian, np.array((variance,)), self.repeats(estimate, _PASSING_IRON_S)
+            np.array((residual,)), _JACOBIAN, np.array((variance,)), self.repeats(estimate, _PASSING_IRON_S)
         )
 
-    def _field_enu(self, estimate: Estimate, reading: MagneticField) -> Array:
-        return enu_from_nav_of(estimate.nav) @ estimate.nav_from_body @ reading.field_t
-
-    def _expected(self, estimate: Estimate) -> EarthField:
-        place = Geodetic(*geodetic_of(estimate.nav)) if estimate.place_known else None
-        return expected_field(self.settings, place, estimate.stamp_ns)
-
-    def _is_usual(self, estimate: Estimate, field_enu: Array, declination_rad: float) -> bool:
+    def _is_usual(self, estimate: Estimate, field_enu: Vector, declination_rad: float) -> bool:
         """Also updates the usual field, which points along the declination in use."""
-        strengths = usual = np.array((math.hypot(*field_enu[:2]), field_enu[2]))
-        if estimate.usual_field_t is not None:
-            usual = np.array((math.hypot(*estimate.usual_field_t[:2]), estimate.usual_field_t[2]))
-        level_t, up_t = usual + (strengths - usual) * min(self.interval_s(estimate), 0.2) / _RELEARN_TIME_S
-        estimate.usual_field_t = np.array(
-            (level_t * math.sin(declination_rad), level_t * math.cos(declination_rad), up_t)
-        )
+        before = estimate.usual_field_t or field_enu
+        strengths, usual = ((math.hypot(east, north), up) for east, north, up in (field_enu, before))
+        pace = min(self.interval_s(estimate), 0.2) / _RELEARN_TIME_S
+        level_t, up_t = usual[0] + (strengths[0] - usual[0]) * pace, usual[1] + (strengths[1] - usual[1]) * pace
+        estimate.usual_field_t = level_t * math.sin(declination_rad), level_t * math.cos(declination_rad), up_t
         return math.dist(strengths, usual) <= _LARGEST_CHANGE * math.hypot(*usual)
 
     def _let_offset_wander(self, estimate: Estimate) -> None:
@@ -98,15 +105,12 @@ class Magnetometer(Aid[MagneticField]):
         variance = (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
         estimate.fade(slice(_OFFSET, _OFFSET + 1), np.array((kept,)), np.array((variance,)))
 
-    def _change_declination(self, estimate: Estimate, old_rad: float, new_rad: float) -> None:
+    def _change_declination(self, estimate: Estimate, change_rad: float) -> None:
         """Shares the change between offset and heading so that the innovation stays as it was.
 
         A heading that is known from elsewhere stays. One that rests on the field alone turns to true north, unless
         the aligner had already done that, which shows in an offset that the change cancels.
         """
-        change_rad = wrap(new_rad - old_rad)
-        if abs(change_rad) < 1e-9:
-            return
         estimate.assign(_OFFSET, wrap(estimate.values[_OFFSET] - change_rad))
         unexplained_rad = np.clip(-estimate.values[_OFFSET], min(change_rad, 0.0), max(change_rad, 0.0))
         shared = estimate.covariance[layout.HEADING, _OFFSET]
@@ -115,3 +119,11 @@ class Magnetometer(Aid[MagneticField]):
         error[layout.HEADING] = unexplained_rad * shared / spread
         error[_OFFSET] = -error[layout.HEADING]
         estimate.correct(error)
+
+
+@kernel
+def _in_level_axes(nav: Array, field_body: Vector, rate_body: Vector) -> tuple[Vector, float, Vector]:
+    """The field east, north and up; the rate about the vertical; and the place."""
+    nav_from_body = nav_from_body_in(nav)
+    field_enu = applied(enu_from_nav_in(nav), applied(nav_from_body, field_body))
+    return field_enu, dot(nav_from_body[2], rate_body), geodetic_of(nav)

@@ -71,7 +71,7 @@ class NonHolonomic(Aid[None]):
             return None
         vehicle, duration_s = self.settings.vehicle, estimate.gathered.item(0, _DURATION)
         mean = estimate.gathered / duration_s
-        forward, (yaw_rate, pitch_rate) = mean.item(0, _FORWARD), mean[:, _TURNING].tolist()
+        forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
         sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * yaw_rate)
         vertical = math.hypot(
