@@ -7,34 +7,69 @@ import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
+from statistics import median
 
-import speed_peers
 from page_tables import table
 
 RATE_HZ, LAP_S = 100, 60
-# A child's peak memory starts from its parent's, so the drives are made in a process of their own too.
-MAKE = "import sys, speed; speed.make_drive(sys.argv[1], int(sys.argv[2]))"
+OURS = sys.executable, "-m", "ins_aided"
+PEERS = Path(__file__).with_name("speed_peers.py")
+TIMED_MINUTES = 180  # of driving for each row: the shorter the drive, the more often it is run
+MOST_RUNS = 11
 
 
-def make_drive(folder: str, minutes: int) -> None:
+def make_drive(folder: str, minutes: int, all_sensors: bool = False) -> None:
     from ins_aided.recordings.drive_folder import write_drive
-    from ins_aided.simulation import Leg, Scenario, load_scenario, simulate
+    from ins_aided.simulation import Leg, Magnetometer, Scenario, Wheel, load_scenario, simulate
 
     demo = load_scenario("demo")
     lap = [Leg(6), Leg(8, 13), Leg(10), Leg(8, 7, 90), Leg(10, 12), Leg(10, 8, -30), Leg(8, 0)]
     scenario = Scenario(lap * (minutes * 60 // LAP_S), imu=demo.imu, gnss=replace(demo.gnss, rate_hz=1))
+    if all_sensors:
+        scenario = replace(scenario, gnss=replace(demo.gnss, rate_hz=10), wheel=Wheel(), magnetometer=Magnetometer())
     write_drive(Path(folder), simulate(scenario).recording)
 
 
-def cost(command: list, **environment: str) -> tuple[float, float]:
+def apart(call: str) -> None:
+    """A child's peak memory starts from its parent's, so this process must stay small."""
+    subprocess.run([sys.executable, "-c", f"import speed, speed_peers; {call}"], cwd=PEERS.parent, check=True)
+
+
+def cost(command: list) -> tuple[float, float]:
     """Seconds of CPU, which other load disturbs less than the clock's, and peak megabytes."""
-    process = subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL, env={**os.environ, **environment}
-    )
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
         sys.exit(f"this failed: {' '.join(map(str, command))}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def rows_for(minutes: int, arguments: argparse.Namespace, out: Path) -> list[list[str]]:
+    """The programs take turns, since a shared machine's speed changes from minute to minute."""
+    drive, is_shortest = out / "drive", minutes == min(arguments.minutes)
+    apart(f"speed.make_drive({str(drive)!r}, {minutes})")
+    run = [*OURS, "run", "--out", out / "ours"]
+    often, once = {"ins-aided": [*run, drive]}, {}
+    if arguments.kf_gins:
+        apart(f"speed_peers.write_kf_gins_files({str(drive)!r}, {str(out)!r})")
+        often["KF-GINS"] = [arguments.kf_gins, out / "settings.yaml"]
+    if is_shortest:
+        apart(f"speed.make_drive({str(out / 'all')!r}, {minutes}, True)")
+        often["ins-aided, all sensors"] = [*run, out / "all"]
+        cost(often["ins-aided, all sensors"])  # fills the cache of compiled kernels
+        once["ins-aided without numba"] = ["env", "INS_AIDED_NUMBA=0", *run, drive]
+        if arguments.pyins:
+            once["pyins"] = [arguments.pyins, PEERS, drive, out]
+    turns = [list(map(cost, often.values())) for _ in range(min(max(TIMED_MINUTES // minutes, 1), MOST_RUNS))]
+    costs = dict(zip(often, zip(*turns, strict=True), strict=True)) | {name: [cost(once[name])] for name in once}
+    rows = []
+    for name, runs in costs.items():
+        seconds, megabytes = zip(*runs, strict=True)
+        spread = f" ({min(seconds):.1f} to {max(seconds):.1f})" if len(runs) > 1 else ""
+        per_sample_us = median(seconds) / (minutes * 60 * RATE_HZ) * 1e6
+        cells = f"{median(seconds):.1f}{spread}", f"{per_sample_us:.0f}", f"{max(megabytes):.0f}"
+        rows.append([f"{minutes} min", name, str(len(runs)), *cells])
+    return rows
 
 
 def main() -> None:
@@ -44,24 +79,13 @@ def main() -> None:
     parser.add_argument("--kf-gins", metavar="EXECUTABLE")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    ours, rows = [sys.executable, "-m", "ins_aided"], []
-    for minutes in [1, *arguments.minutes]:  # the first only fills the cache of compiled kernels
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
+    rows = []
+    for minutes in sorted(arguments.minutes):
         with tempfile.TemporaryDirectory() as scratch:
-            drive, out = Path(scratch, "drive"), Path(scratch)
-            subprocess.run([sys.executable, "-c", MAKE, drive, str(minutes)], cwd=Path(__file__).parent, check=True)
-            run = [*ours, "run", drive, "--out", out / "ours"]
-            costs = {"ins-aided": cost(run)}
-            if minutes == min(arguments.minutes):
-                costs["ins-aided without numba"] = cost(run, INS_AIDED_NUMBA="0")
-                if arguments.pyins:
-                    costs["pyins"] = cost([arguments.pyins, speed_peers.__file__, drive, out])
-            if arguments.kf_gins and minutes > 1:
-                costs["KF-GINS"] = cost([arguments.kf_gins, speed_peers.kf_gins_settings(drive, out)])
-        for name, (seconds, megabytes) in costs.items() if minutes in arguments.minutes else ():
-            per_sample_us = seconds / (minutes * 60 * RATE_HZ) * 1e6
-            rows.append([f"{minutes} min", name, f"{seconds:.1f}", f"{per_sample_us:.0f}", f"{megabytes:.0f}"])
-    print(table(["drive", "program", "CPU (s)", "µs per IMU sample", "peak memory (MB)"], rows))
-    print(f"\n`ins-aided --help` takes {cost([*ours, '--help'])[0]:.2f} s.")
+            rows += rows_for(minutes, arguments, Path(scratch))
+    print(table(["drive", "program", "runs", "CPU (s)", "µs per IMU sample", "peak memory (MB)"], rows))
+    print(f"\n`ins-aided --help` takes {median(cost([*OURS, '--help'])[0] for _ in range(MOST_RUNS)):.2f} s.")
 
 
 if __name__ == "__main__":

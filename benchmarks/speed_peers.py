@@ -19,9 +19,9 @@ def tables(drive: Path) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def kf_gins_settings(drive: Path, out: Path) -> Path:
-    """Writes the drive in KF-GINS's formats, and returns its settings file."""
-    imu, gnss = tables(drive)
+def write_kf_gins_files(drive: str, folder: str) -> None:
+    """The drive in KF-GINS's formats, and settings.yaml."""
+    (imu, gnss), out = tables(Path(drive)), Path(folder)
     increments = imu[1:, 1:] * FRD_FROM_FLU * np.diff(imu[:, 0])[:, None]
     np.savetxt(out / "imu.txt", np.column_stack((imu[1:, 0], increments)), "%.10f")
     np.savetxt(out / "gnss.txt", gnss[:, [0, 1, 2, 3, 5, 4, 6]], "%.10f")
@@ -36,7 +36,6 @@ def kf_gins_settings(drive: Path, out: Path) -> Path:
         "antlever": [0.0] * 3,
     }
     (out / "settings.yaml").write_text(json.dumps(settings))
-    return out / "settings.yaml"
 
 
 def run_pyins(drive: Path, out: Path) -> None:

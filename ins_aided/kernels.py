@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Array = NDArray[np.float64]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_KNOWN_NUMBAS = (0, 59), (0, 68)
 
 
 def kernels_are_compiled() -> bool:
@@ -30,9 +31,12 @@ def kernel(function: _Function) -> _Function:
     folder = _cache_folder()
     usual_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
     try:
-        return cast(_Function, numba.njit(cache=bool(folder), **_OPTIONS)(function))
+        dispatcher = numba.njit(cache=bool(folder), **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual_folder
+    if folder and _KNOWN_NUMBAS[0] <= numba.version_info.short <= _KNOWN_NUMBAS[1]:
+        _load_without_compiler(dispatcher)
+    return cast(_Function, dispatcher)
 
 
 def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = None) -> _Function:
@@ -41,6 +45,21 @@ def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = No
         options = {**_OPTIONS, "forceinline": True}
         numba.extending.overload(function, options, strict=False)(lambda *_: compiled_as or function)
     return function
+
+
+def _load_without_compiler(dispatcher: Any) -> None:
+    """numba sets up its whole compiler before it reads its cache, which is a tenth of a short run.
+
+    Cached code needs only the memory manager. These names are private, so other versions take the usual way.
+    """
+    from numba.core.runtime import rtsys
+
+    def load(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        return dispatcher._cache._load_overload(signature, context)
+
+    if hasattr(dispatcher, "_cache"):  # NUMBA_DISABLE_JIT leaves a plain function
+        dispatcher._cache.load_overload = load
 
 
 @cache
