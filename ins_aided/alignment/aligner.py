@@ -41,6 +41,7 @@ _UNKNOWN_SPEED_SIGMA_M_S = 10.0
 # Once this many headings have come from motion, later ones only cross-check the filter and can be rarer.
 _SETTLED_AFTER = 20
 _SETTLED_PERIOD_S = 4
+_NO_SIGNALS = np.zeros(6)
 
 
 class _Rest:
@@ -48,12 +49,11 @@ class _Rest:
 
     def __init__(self) -> None:
         self.seconds = 0
-        self._sum, self._squares = np.zeros(6), np.zeros(6)
+        self._sum = self._squares = _NO_SIGNALS
 
     def add(self, mean: Array) -> None:
         self.seconds += 1
-        self._sum += mean
-        self._squares += mean**2
+        self._sum, self._squares = self._sum + mean, self._squares + mean**2
 
     @property
     def mean(self) -> Array:
@@ -87,7 +87,7 @@ class Aligner:
 
     def add(self, reading: Fix | MagneticField | Standstill) -> None:
         if isinstance(reading, Standstill):
-            self._inputs.still_ns.add(reading.stamp_ns)
+            self._inputs.add_standstill(reading.stamp_ns)
         elif isinstance(reading, Fix) and reading.usable and "gnss" in self._settings.aids:
             self._inputs.add_fix(reading)
         elif isinstance(reading, MagneticField) and "mag" in self._settings.aids:
@@ -103,7 +103,7 @@ class Aligner:
         if second == epoch.start_ns // NS_PER_S or now_ns - inputs.start_ns < _FIRST_AFTER_S * NS_PER_S:
             return None
         settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
-        if settled and not (inputs.still_ns and max(inputs.still_ns) > now_ns - NS_PER_S):
+        if settled and not inputs.was_still_after(now_ns - NS_PER_S):
             self._rest = _Rest()
             return None
         inputs.keep_last(_SPARSE_WINDOW_S)
@@ -126,14 +126,15 @@ class Aligner:
         return self._inputs.window(length_s, self._biases)
 
     def _rests(self, recent: Window) -> bool:
-        judged = recent.edges_s[1:] <= -LATENCY_NS * 1e-9
-        return bool(judged.any() and recent.still[judged][-1]) and not _fixes_show_motion(recent, 1.0)
+        judged = recent.edges_s[1:].searchsorted(-LATENCY_NS * 1e-9, "right")
+        return bool(judged and recent.still[judged - 1]) and not _fixes_show_motion(recent, 1.0)
 
     def _at_rest(self, recent: Window) -> Alignment:
         # The detector's window makes the second before its last verdict still too.
         middles_s = 0.5 * (recent.edges_s[1:] + recent.edges_s[:-1]) + LATENCY_NS * 1e-9
         judged = (middles_s > -1.0) & (middles_s < 0.0)
-        mean = recent.means[judged if judged.any() else slice(None)].mean(axis=0)
+        means = recent.means[judged] if judged.any() else recent.means
+        mean = means.sum(axis=0) / len(means)
         self._rest.add(mean + self._biases)
         self._biases[:3] = self._rest.mean[:3]
         # Over one second the force is as uncertain as the detector lets the vehicle sway.

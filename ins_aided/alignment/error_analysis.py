@@ -44,7 +44,7 @@ def split_error(found: Array, reference: Array) -> ErrorSplit:
 def sensitivity(enu_from_body: Array, force: Array, pointer: Array | None, field_weight: float = 0.0) -> Sensitivity:
     """Of levelling without a pointer, of SAAM and the gyrocompass with one, and of QUEST with its weight as well."""
     # Whatever level force is measured is taken for a share of gravity, and turned upright.
-    by_force = np.array((enu_from_body[1], -enu_from_body[0], np.zeros(3))) / np.linalg.norm(force)
+    by_force = np.array((enu_from_body[1], -enu_from_body[0], np.zeros(3))) / math.hypot(*force)
     if pointer is None:
         return Sensitivity(by_force, np.zeros((3, 3)), np.zeros(3), np.zeros(3))
 
@@ -80,7 +80,7 @@ def magnetic_budget(
     budget = _accelerometer_budget(effect, force, force_sigma, settings)
     # Iron has no favoured direction, so what turns the heading by the allowance can change the dip as well.
     iron_t = math.radians(settings.mag.heading_sigma_deg) * math.hypot(*(enu_from_body @ field_t)[:2])
-    budget["iron and declination"] = np.linalg.norm(effect.pointer * iron_t, axis=1)
+    budget["iron and declination"] = _row_lengths(effect.pointer * iron_t)
     if inclination_rad is not None:
         misfit_rad = abs(measured_inclination(force, field_t) - inclination_rad)
         budget["inclination"] = np.abs(effect.inclination) * max(misfit_rad, _MODEL_INCLINATION_SIGMA_RAD)
@@ -92,12 +92,12 @@ def gyrocompass_budget(
 ) -> Budget:
     effect = sensitivity(enu_from_body, force, rate)
     budget = _accelerometer_budget(effect, force, force_sigma, settings)
-    budget["gyro bias and noise"] = np.linalg.norm(effect.pointer * rate_sigma, axis=1)
+    budget["gyro bias and noise"] = _row_lengths(effect.pointer * rate_sigma)
     return budget
 
 
 def total_sigmas(budget: Budget) -> Array:
-    return np.linalg.norm(list(budget.values()), axis=0)
+    return _row_lengths(np.array(list(budget.values())).T)
 
 
 def _accelerometer_budget(effect: Sensitivity, force: Array, force_sigma: float, settings: Settings) -> Budget:
@@ -107,4 +107,8 @@ def _accelerometer_budget(effect: Sensitivity, force: Array, force_sigma: float,
         "accelerometer scale": imu.accel_scale_sigma * force,
         "noise and swaying": force_sigma,
     }
-    return {cause: np.linalg.norm(effect.force * sigma, axis=1) for cause, sigma in sigmas.items()}
+    return {cause: _row_lengths(effect.force * sigma) for cause, sigma in sigmas.items()}
+
+
+def _row_lengths(rows: Array) -> Array:
+    return np.hypot.reduce(rows, axis=1)

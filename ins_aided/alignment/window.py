@@ -1,6 +1,6 @@
 """The last seconds of epochs, stops and fixes, in the form that alignment works on."""
 
-from bisect import insort
+from bisect import bisect_left, bisect_right, insort
 from dataclasses import dataclass
 from operator import attrgetter
 
@@ -17,6 +17,7 @@ from ins_aided.sensors.samples import NS_PER_S, Fix
 LATENCY_NS = 3 * NS_PER_S // 10
 _FIX_SPACING_NS = 45 * NS_PER_S // 100
 _MOST_FIXES = 2000
+_STAMP = attrgetter("stamp_ns")
 FURTHEST_AHEAD_NS = 60 * NS_PER_S
 
 
@@ -36,14 +37,20 @@ class Window:
 class RecentInputs:
     def __init__(self, default_sigma_m: float) -> None:
         self.fixes: list[Fix] = []
-        self.still_ns: set[int] = set()
+        self._still_ns: list[int] = []
         self._default_sigma_m = default_sigma_m
         self._edges_ns, self._means = np.empty(0, np.int64), np.empty((0, 6))
         self._new: list[Epoch] = []  # not in those arrays yet
 
     def add_fix(self, fix: Fix) -> None:
-        insort(self.fixes, fix, key=attrgetter("stamp_ns"))
+        insort(self.fixes, fix, key=_STAMP)
         del self.fixes[:-_MOST_FIXES]
+
+    def add_standstill(self, stamp_ns: int) -> None:
+        insort(self._still_ns, stamp_ns)
+
+    def was_still_after(self, stamp_ns: int) -> bool:
+        return bool(self._still_ns) and self._still_ns[-1] > stamp_ns
 
     def add_epoch(self, epoch: Epoch) -> None:
         if epoch.begins_stream or not len(self._edges_ns):
@@ -61,8 +68,9 @@ class RecentInputs:
         first_ns, last_ns = edges_ns.item(-1) - round(length_s * NS_PER_S), edges_ns.item(-1) + FURTHEST_AHEAD_NS
         first = edges_ns[1:].searchsorted(first_ns)
         self._edges_ns, self._means, self._new = edges_ns[first:], means[first:], []
-        self.fixes = [fix for fix in self.fixes if first_ns <= fix.stamp_ns <= last_ns]
-        self.still_ns = {stamp_ns for stamp_ns in self.still_ns if first_ns <= stamp_ns <= last_ns}
+        fixes, still_ns = self.fixes, self._still_ns
+        self.fixes = fixes[bisect_left(fixes, first_ns, key=_STAMP) : bisect_right(fixes, last_ns, key=_STAMP)]
+        self._still_ns = still_ns[bisect_left(still_ns, first_ns) : bisect_right(still_ns, last_ns)]
 
     def last_place(self) -> Geodetic | None:
         due_ns = self._edges_ns.item(-1) - LATENCY_NS
@@ -74,8 +82,8 @@ class RecentInputs:
         first = self._edges_ns[1:].searchsorted(end_ns - round(length_s * NS_PER_S), "right")
         edges_ns, due_ns = self._edges_ns[first:], end_ns - LATENCY_NS
         still = np.zeros(len(edges_ns) - 1, bool)
-        if self.still_ns and max(self.still_ns) > edges_ns.item(0):
-            still[:] = [stamp_ns <= due_ns and stamp_ns in self.still_ns for stamp_ns in edges_ns[1:].tolist()]
+        if due := self._still_ns[bisect_right(self._still_ns, edges_ns.item(0)) : bisect_right(self._still_ns, due_ns)]:
+            still[:] = list(map(set(due).__contains__, edges_ns[1:].tolist()))
         fixes = np.array(self._spaced_fixes(edges_ns.item(0), due_ns, end_ns)).reshape(-1, 4)
         edges_s, means = (edges_ns - end_ns) * np.float64(1e-9), self._means[first:] - biases
         return Window(end_ns, edges_s, means, still, fixes[:, 0].copy(), _from_last(fixes), fixes[:, 3].copy())

@@ -55,11 +55,13 @@ class Filter:
         self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput], journaling: bool = False
     ) -> Estimate | None:
         """The estimate at the end of the epoch; `before` stays as it was. `inputs` are the epoch's, by stamp."""
-        # A sensor faster than the filter adds nothing with its earlier readings: their errors are alike.
-        latest: dict[type, Any] = dict(zip(map(type, inputs), inputs, strict=True)) if inputs else {}
         estimate = before.checkpoint() if before else None
         if estimate and journaling:
             estimate.journal = []
+        # A sensor faster than the filter adds nothing with its earlier readings: their errors are alike.
+        latest: dict[type, Any] = {}
+        for reading in inputs:
+            latest[type(reading)] = reading
         if Alignment in latest:
             estimate = take_alignment(estimate, latest[Alignment], self._settings)
         if estimate is None:
@@ -75,7 +77,7 @@ class Filter:
         self._zvu.watch_motion(estimate, epoch)
         if "nhc" in self._settings.aids:
             self._nhc.fuse(estimate, epoch, None)
-        for kind, aid in self._sensor_aids if latest else ():
+        for kind, aid in self._sensor_aids:
             if kind in latest:
                 aid.fuse(estimate, epoch, latest[kind])
         if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:

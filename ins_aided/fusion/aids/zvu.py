@@ -38,9 +38,9 @@ class ZeroVelocity(Aid[Standstill]):
         """Call it at every epoch: a stop is judged against the drive that led to it."""
         speed_m_s = estimate.speed_m_s
         estimate.top_speed_m_s = 0.0 if estimate.stationary else max(estimate.top_speed_m_s, speed_m_s)
-        shake = epoch.force_shake
-        if speed_m_s > _CRAWL_M_S and shake > _CALMED_TO * estimate.moving_shake:
-            estimate.moving_shake += (shake - estimate.moving_shake) * min(epoch.duration_s / _SHAKE_TIME_S, 1.0)
+        shake, usual = epoch.force_shake, estimate.moving_shake
+        if speed_m_s > _CRAWL_M_S and shake > _CALMED_TO * usual:
+            estimate.moving_shake = usual + (shake - usual) * min(epoch.duration_s / _SHAKE_TIME_S, 1.0)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> bool:
         return self._is_plausible(estimate, epoch, reading) and super().fuse(estimate, epoch, reading)
