@@ -67,7 +67,7 @@ def rows_for(minutes: int, arguments: argparse.Namespace, out: Path) -> list[lis
         seconds, megabytes = zip(*runs, strict=True)
         spread = f" ({min(seconds):.1f} to {max(seconds):.1f})" if len(runs) > 1 else ""
         per_sample_us = median(seconds) / (minutes * 60 * RATE_HZ) * 1e6
-        cells = f"{median(seconds):.1f}{spread}", f"{per_sample_us:.0f}", f"{max(megabytes):.0f}"
+        cells = f"{median(seconds):.2f}{spread}", f"{per_sample_us:.0f}", f"{max(megabytes):.0f}"
         rows.append([f"{minutes} min", name, str(len(runs)), *cells])
     return rows
 

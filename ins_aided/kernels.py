@@ -48,7 +48,7 @@ def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = No
 
 
 def _load_without_compiler(dispatcher: Any) -> None:
-    """numba sets up its whole compiler before it reads its cache, which is a tenth of a short run.
+    """numba sets up its whole compiler before it reads its cache, which takes a tenth of a second.
 
     Cached code needs only the memory manager. These names are private, so other versions take the usual way.
     """

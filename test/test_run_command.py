@@ -8,7 +8,12 @@ import pytest
 from simulated import BLOCK, SET_OFF, drive
 
 from ins_aided.cli.main import main
-from ins_aided.recordings.drive_folder import write_drive
+from ins_aided.evaluation.offline import navigate
+from ins_aided.fusion.solution import solution_of
+from ins_aided.recordings.drive_folder import read_drive, write_drive
+from ins_aided.recordings.trajectory import Trajectory
+from ins_aided.settings import Settings
+from ins_aided.settings.files import changed
 
 
 @pytest.fixture(scope="module")
@@ -91,3 +96,15 @@ def test_a_number_with_a_leading_zero_is_decimal(folder, tmp_path):
     summary = run(folder, tmp_path, "--set", "imu.mounting_rpy_deg=[0, 0, 010]", "--set", "filter.rate_hz=010")[1]
     assert summary["settings"]["imu.mounting_rpy_deg"] == [0, 0, 10]
     assert summary["settings"]["filter.rate_hz"] == 10
+
+
+def test_the_rows_are_the_solutions_that_the_nodes_publish(folder):
+    lever_m, published = [0.4, -0.2, 0.9], Trajectory()
+    rows = navigate(
+        read_drive(folder),
+        changed(Settings(), {"imu.position_m": lever_m}),
+        on_step=lambda _, estimate: published.append(solution_of(estimate, np.array(lever_m))),
+    ).trajectory
+    assert np.array_equal(rows.stamps_ns, published.stamps_ns)
+    for name in rows.as_csv().partition("\n")[0].split(",")[1:]:
+        assert rows[name] == pytest.approx(published[name], rel=1e-9, abs=1e-9, nan_ok=True), name

@@ -123,6 +123,16 @@ def test_the_monitor_names_another_clock_without_any_motion(offset_s):
     assert not live_warnings(parked)
 
 
+def test_a_growing_backlog_of_imu_samples_is_no_other_clock():
+    parked = simulate(replace(SCENARIO, legs=[Leg(20)], wheel=None, magnetometer=None)).recording
+    monitor, waiting = HealthMonitor(SETTINGS), parked.readings()[::-1]
+    for epoch in EpochCutter(5).cut(parked.imu[: len(parked.imu) // 2]):
+        while waiting and waiting[-1].stamp_ns <= 1.5 * epoch.end_ns:
+            monitor.add(waiting.pop())
+        monitor.step(epoch)
+        assert monitor.warnings() == []
+
+
 def test_several_faults_at_once_are_mended_in_one_go(tmp_path, capsys, drive, clean_run):
     faulty = later(18)(scaled(math.degrees(0.02), 0.02 / 9.80665)(mounted(-90, 0, 180)(field_times(1e6)(drive))))
     write_drive(tmp_path, faulty)

@@ -5,41 +5,18 @@ import math
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.error_equations import imu_noise_in_errors, propagate, put_error_rates, put_transition
 from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
-from ins_aided.fusion.imu_errors import (
-    calibrated,
-    calibrated_force,
-    calibrated_rate,
-    put_accel_columns,
-    put_gyro_columns,
-)
+from ins_aided.fusion.imu_errors import calibrated, calibrated_force, calibrated_rate
 from ins_aided.fusion.journal import Prediction
-from ins_aided.fusion.layout import ATTITUDE, EARTH_RATE, NAVIGATION, POSITION, VELOCITY
-from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns, overwrite, paste
-from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, normal_gravity
-from ins_aided.geometry.matrices import (
-    IDENTITY,
-    applied,
-    cross_matrix,
-    crossed_with,
-    matrix_plus,
-    matrix_scaled,
-    product,
-    put_matrix,
-)
+from ins_aided.fusion.layout import NAVIGATION
+from ins_aided.geometry.arrays import overwrite, paste
+from ins_aided.geometry.matrices import applied
 from ins_aided.geometry.tuples import Vector, plus, put_vector, scaled, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Stamps
-from ins_aided.strapdown.mechanisation import (
-    HEIGHT,
-    ecef_from_nav_in,
-    frame_turn,
-    integrate,
-    midway,
-    nav_from_body_in,
-    velocity_in,
-)
+from ins_aided.strapdown.mechanisation import ecef_from_nav_in, integrate, midway, velocity_in
 
 _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
@@ -119,85 +96,13 @@ def _predict(
     later = _coast(nav, values, stamps_ns, signals, georeferenced, north_slaved)[0]
     rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))
     earth_rate = earth_rate_in_use(nav, values, georeferenced)
-    _put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, north_slaved)
+    put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, north_slaved)
     put_transition(step, rates, duration_s)
-    _propagate(covariance, step, _imu_noise(rates, imu_variance, duration_s), walk_variance)
+    propagate(covariance, step, imu_noise_in_errors(rates, imu_variance, duration_s), walk_variance)
     acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)
     load_body = plus(load_body, plus(force, load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))
     overwrite(nav, later)
     return _extended(trail, duration_s, acceleration), rate, load_body
-
-
-@kernel_part
-def _put_error_rates(
-    rates: Array,
-    nav: Array,
-    values: Array,
-    rate_body: Vector,
-    force_body: Vector,
-    earth_rate: Vector,
-    north_slaved: bool,
-) -> None:
-    """The derivative of the nine navigation errors, as a matrix on the whole error state."""
-    nav_from_body, velocity, height_m = nav_from_body_in(nav), velocity_in(nav), float(nav[HEIGHT])
-    pole = ecef_from_nav_in(nav)[2]
-    transport = frame_turn(pole, height_m, velocity, north_slaved)
-    moving, gravity = cross_matrix(velocity), normal_gravity(pole[2], height_m)
-    gradient = gravity / SEMI_MAJOR_AXIS_M
-
-    row = ATTITUDE.start
-    put_matrix(rates, row, ATTITUDE.start, crossed_with(plus(transport, earth_rate, 1.0)))
-    put_gyro_columns(rates, row, nav_from_body, values, rate_body)
-    put_matrix(rates, row, EARTH_RATE.start, matrix_scaled(IDENTITY, -1.0))
-
-    row, leaning = VELOCITY.start, crossed_with((0.0, 0.0, gravity))
-    put_matrix(rates, row, ATTITUDE.start, matrix_plus(leaning, product(moving, cross_matrix(earth_rate)), 1.0))
-    put_matrix(rates, row, VELOCITY.start, crossed_with(plus(transport, earth_rate, 2.0)))
-    put_matrix(rates, row, POSITION.start, ((-gradient, 0.0, 0.0), (0.0, -gradient, 0.0), (0.0, 0.0, 2.0 * gradient)))
-    put_gyro_columns(rates, row, product(moving, nav_from_body), values, rate_body)
-    put_accel_columns(rates, row, nav_from_body, values, force_body)
-    put_matrix(rates, row, EARTH_RATE.start, moving)
-
-    row = POSITION.start
-    put_matrix(rates, row, ATTITUDE.start, crossed_with(velocity))
-    put_matrix(rates, row, VELOCITY.start, IDENTITY)
-    put_matrix(rates, row, POSITION.start, crossed_with(transport))
-
-
-@kernel_part
-def put_transition(step: Array, rates: Array, duration_s: float) -> None:
-    """The navigation rows of the transition matrix. Third order, as gyro bias needs three steps to reach position."""
-    own = columns(rates, 0, NAVIGATION.stop)
-    series = np.zeros(own.shape)
-    add_to(series, own, duration_s**2 / 2.0)
-    add_to(series, own @ own, duration_s**3 / 6.0)
-    add_to_diagonal(series, duration_s)
-    np.dot(series, rates, step)
-    add_to_diagonal(step, 1.0)
-
-
-@kernel_part
-def _imu_noise(rates: Array, imu_variance: Array, duration_s: float) -> Array:
-    """In the navigation errors. White noise enters as the biases do, on average halfway through the epoch."""
-    entry, variance = columns(rates, layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), np.zeros((6, 6))
-    add_to(entry, columns(rates, 0, NAVIGATION.stop) @ entry, 0.5 * duration_s)
-    for axis in range(6):
-        variance[axis, axis] = imu_variance[axis]
-    return entry @ variance @ entry.T
-
-
-@kernel_part
-def _propagate(covariance: Array, step: Array, imu_noise: Array, walk_variance: Array) -> None:
-    moved = step @ covariance
-    paste(covariance, 0, 0, moved)
-    paste(covariance, 0, 0, moved.T)
-    corner = moved @ step.T
-    add_to(corner, imu_noise, 1.0)
-    for row in range(NAVIGATION.stop):
-        for column in range(row + 1):
-            covariance[row, column] = covariance[column, row] = corner[row, column]
-    for state in range(layout.SIZE):
-        covariance[state, state] += walk_variance[state]
 
 
 @kernel_part

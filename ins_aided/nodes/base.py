@@ -16,7 +16,6 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
-from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.description import Description
 from ins_aided.settings.files import changed, with_saved_calibration
@@ -73,9 +72,6 @@ class InsNode(Node):
             return []
         name = self.resolve_topic_name(topic)
         return [f"waiting for {name}" + ("" if self.count_publishers(name) else _UNPUBLISHED)]
-
-    def shifted_ns(self, stamp_ns: int, offset_s: float) -> int:
-        return stamp_ns + round(offset_s * NS_PER_S)
 
     def _declare_settings(self) -> Settings:
         # rclpy's public way to see every override fails on an empty list, which reaches it without a type or a value.

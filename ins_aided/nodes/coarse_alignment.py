@@ -1,7 +1,6 @@
 """coarse_alignment: finds the attitude from which the filter starts."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import TwistWithCovarianceStamped
@@ -46,8 +45,7 @@ class CoarseAlignment(InsNode):
         return report
 
     def _on_fix(self, message: Any) -> None:
-        fix = fix_of(message)
-        self._aligner.add(replace(fix, stamp_ns=self.shifted_ns(fix.stamp_ns, self.settings.gnss.time_offset_s)))
+        self._aligner.add(messages.shifted(fix_of(message), self.settings.gnss.time_offset_s))
 
     def _on_samples(self, samples: ImuSamples) -> None:
         for epoch in self._cutter.cut(samples):

@@ -100,8 +100,7 @@ class EkfFusion(InsNode):
         return []
 
     def _add(self, reading: Reading, offset_s: float) -> None:
-        if offset_s:
-            reading = replace(reading, stamp_ns=self.shifted_ns(reading.stamp_ns, offset_s))
+        reading = messages.shifted(reading, offset_s)
         self._health.add(reading)
         self._fusion.add(reading)
 

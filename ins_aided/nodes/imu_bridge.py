@@ -126,7 +126,7 @@ class ImuBridge(InsNode):
             self._field_out.publish(messages.field_message(replace(field, stamp_ns=stamp_ns), self._frame))
 
     def _on_common_clock(self, raw_ns: int) -> int | None:
-        stamp_ns = self.shifted_ns(raw_ns, self.settings.imu.time_offset_s)
+        stamp_ns = raw_ns + round(self.settings.imu.time_offset_s * samples.NS_PER_S)
         if 0 <= stamp_ns <= wire.LAST_STAMP_NS:
             return stamp_ns
         self._conditioner.dropped["stamps outside ROS time once the time offset is added"] += 1

@@ -1,7 +1,8 @@
 """The engine's types as ROS messages, and back. Sensor messages are read in recordings/messages.py."""
 
 import math
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeVar
 
 import numpy as np
 from geometry_msgs.msg import TransformStamped, TwistStamped, TwistWithCovarianceStamped
@@ -18,6 +19,12 @@ from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.odom_track import Pose
 
 _LEAST_STANDSTILL_SIGMA_M_S = 0.001
+_Reading = TypeVar("_Reading", bound=samples.Reading)
+
+
+def shifted(reading: _Reading, offset_s: float) -> _Reading:
+    """Onto the common clock."""
+    return replace(reading, stamp_ns=reading.stamp_ns + round(offset_s * NS_PER_S)) if offset_s else reading
 
 
 def stamped(message: Any, stamp_ns: int, frame: str) -> Any:

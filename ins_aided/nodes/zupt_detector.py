@@ -1,6 +1,5 @@
 """zupt_detector: says when the vehicle stands still."""
 
-from dataclasses import replace
 from typing import Any
 
 from geometry_msgs.msg import TwistWithCovarianceStamped
@@ -34,8 +33,7 @@ class ZuptDetector(InsNode):
         return Report(state, self._imu.warnings(), self._imu.facts())
 
     def _on_wheel(self, message: Any) -> None:
-        wheel = wheel_speed_of(message)
-        self._detector.add(replace(wheel, stamp_ns=self.shifted_ns(wheel.stamp_ns, self.settings.wheel.time_offset_s)))
+        self._detector.add(messages.shifted(wheel_speed_of(message), self.settings.wheel.time_offset_s))
 
     def _on_samples(self, samples: ImuSamples) -> None:
         for epoch in self._cutter.cut(samples):

@@ -18,6 +18,8 @@ _JUDGE_EVERY_NS = 5 * NS_PER_S
 _CLOCKS = {Fix: ("gnss", "GNSS"), GnssVelocity: ("gnss", "GNSS velocity"), WheelSpeed: ("wheel", "wheel")}
 # No driver takes this long, and none stamps the future; the filter learns smaller delays.
 _LATEST_S, _EARLIEST_S = 1.5, 1.0
+# Stamps also run apart when messages queue up in an overloaded node, but a queue grows or shrinks.
+_STEADY_SHARE = 0.2
 _EPOCHS_THAT_SHOW_THE_RATE = 100
 _ARRIVALS = 5  # a second or more apart
 
@@ -116,7 +118,8 @@ class HealthMonitor:
             leads_s = [lead_s for _, lead_s in self._leads[kind]]
             if len(leads_s) < _ARRIVALS or group not in self._settings.aids or f"{group} clock" in findings:
                 continue
-            if min(leads_s) > _EARLIEST_S or max(leads_s) < -_LATEST_S:
+            is_steady = max(leads_s) - min(leads_s) < _STEADY_SHARE * min(map(abs, leads_s))
+            if is_steady and (min(leads_s) > _EARLIEST_S or max(leads_s) < -_LATEST_S):
                 lead_s = float(np.median(leads_s))
                 findings[f"{group} clock"] = Finding(
                     f"{name} stamps arrive {abs(lead_s):.1f} s {'ahead of' if lead_s > 0 else 'behind'} the IMU's: "
