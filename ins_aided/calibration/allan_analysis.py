@@ -1,7 +1,7 @@
 """From a recording at rest to the noise of each axis, and to what the recording cannot support."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +19,6 @@ from ins_aided.settings import Settings
 SENSORS = ("gyro", "accel")
 UNITS = {"gyro": "rad/s", "accel": "m/s²"}
 _ADVISED_S = 36_000.0
-_SAMPLES_AT_A_TIME = 100_000
 # No working sensor's mean wanders this much from one few seconds to the next, and every vehicle's does.
 _MOTION = {"gyro": 0.005, "accel": 0.05}
 _LARGEST_MISFIT = 0.4
@@ -67,13 +66,17 @@ class NoiseAnalysis:
         return sentences
 
 
-def in_si(raw: ImuSamples, settings: Settings) -> tuple[ImuSamples, list[str]]:
-    """The usable samples, and what was dropped. They keep the sensor's axes, whose noise a rotation would mix."""
+def in_si(
+    raw: ImuSamples, settings: Settings, parts: Iterable[ImuSamples] | None = None
+) -> tuple[ImuSamples, list[str]]:
+    """The usable samples, and what was dropped. They keep the sensor's axes, whose noise a rotation would mix.
+
+    `parts` are the raw samples in pieces, which a long log needs to stay in little memory.
+    """
     conditioner = Conditioner(replace(settings, imu=replace(settings.imu, mounting_rpy_deg=(0.0, 0.0, 0.0))))
     clean = ImuSamples(np.empty(len(raw), np.int64), np.empty((3, len(raw))).T, np.empty((3, len(raw))).T)
     count = 0
-    for first in range(0, len(raw), _SAMPLES_AT_A_TIME):
-        part = conditioner.imu(raw[first : first + _SAMPLES_AT_A_TIME])
+    for part in map(conditioner.imu, [raw] if parts is None else parts):
         rows = slice(count, count + len(part))
         clean.stamps_ns[rows], clean.gyro[rows], clean.accel[rows] = part.stamps_ns, part.gyro, part.accel
         count = rows.stop

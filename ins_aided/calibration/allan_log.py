@@ -90,18 +90,27 @@ def _undisturbed(axes: list[Array], block: int) -> NDArray[np.bool_]:
     lengths = np.diff(starts, append=count)
     disturbed = np.zeros(len(starts), bool)
     for axis in axes if len(starts) > 2 else ():
-        centred = axis - axis[0]
-        means = np.add.reduceat(centred, starts) / lengths
-        spreads = np.sqrt(np.maximum(np.add.reduceat(centred**2, starts) / lengths - means**2, 0.0))
-        # A coarse sensor can show one value for seconds, and its next count is no bump.
-        changes = np.abs(np.diff(centred))
-        resolution = changes[changes > 0.0].min() if changes.any() else math.inf
+        (means, spreads), resolution = _by_block(axis, starts, lengths), _resolution(axis)
         # Low quantiles, so that the measure of quiet holds in a log that is mostly motion.
         disturbed |= spreads > max(_SHAKEN * float(np.quantile(spreads, 0.1)), resolution)
         jumps = np.abs(np.diff(means))
         disturbed[1:] |= jumps > max(_step_limit(jumps), resolution)
     near = np.convolve(disturbed, np.ones(2 * _SETTLING_BLOCKS + 1))[_SETTLING_BLOCKS:-_SETTLING_BLOCKS]
     return np.repeat(near == 0.0, lengths)
+
+
+def _by_block(axis: Array, starts: NDArray[np.intp], lengths: NDArray[np.intp]) -> tuple[Array, Array]:
+    """The means and the spreads. It works in place, since hours of samples leave room for few copies."""
+    centred = axis - axis[0]
+    means = np.add.reduceat(centred, starts) / lengths
+    mean_squares = np.add.reduceat(np.square(centred, out=centred), starts) / lengths
+    return means, np.sqrt(np.maximum(mean_squares - means**2, 0.0))
+
+
+def _resolution(axis: Array) -> float:
+    """A coarse sensor can show one value for seconds, and its next count is no bump."""
+    changes = np.diff(axis)
+    return float(np.abs(changes, out=changes).min(where=changes != 0.0, initial=math.inf))
 
 
 def _step_limit(jumps: Array) -> float:

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ins_aided.calibration.allan_analysis import NoiseAnalysis
     from ins_aided.calibration.noise_model import NoiseTerms
 
+_SAMPLES_AT_A_TIME = 20_000
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
@@ -70,7 +72,7 @@ def _analyse(path: Path, settings: Settings, trim: bool) -> tuple["NoiseAnalysis
     from ins_aided.recordings.load import load_recording
 
     loaded = load_recording([path], settings)
-    imu, dropped = in_si(loaded.recording.imu, loaded.settings)
+    imu, dropped = in_si(loaded.recording.imu, loaded.settings, loaded.recording.imu_parts(_SAMPLES_AT_A_TIME))
     topic = loaded.settings.recording.imu_topic
     notes = [*(f"Note: {note}" for note in loaded.notes), *(f"Warning: {warning}" for warning in dropped)]
     del loaded  # hours of samples need not be held twice
