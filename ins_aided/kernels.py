@@ -1,4 +1,4 @@
-"""Compilation of the maths by numba, which is optional: the same source runs without it."""
+"""Compilation of the maths by numba, which is optional: without it the kernels run as plain Python."""
 
 import contextlib
 import hashlib
@@ -40,7 +40,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def kernel_part(function: _Function, compiled_as: Callable[..., Any] | None = None) -> _Function:
-    """Stays plain Python when Python calls it, and is compiled into any kernel that does."""
+    """Stays plain Python when Python calls it, and is compiled into any kernel that does.
+
+    `compiled_as` is another form of the function that numba compiles in its place.
+    """
     if numba := _numba():
         options = {**_OPTIONS, "forceinline": True}
         numba.extending.overload(function, options, strict=False)(lambda *_: compiled_as or function)

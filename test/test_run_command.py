@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from ins_aided.recordings.drive_folder import read_drive, write_drive
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
+from ins_aided.simulation import Wheel
 
 
 @pytest.fixture(scope="module")
@@ -108,3 +110,14 @@ def test_the_rows_are_the_solutions_that_the_nodes_publish(folder):
     assert np.array_equal(rows.stamps_ns, published.stamps_ns)
     for name in rows.as_csv().partition("\n")[0].split(",")[1:]:
         assert rows[name] == pytest.approx(published[name], rel=1e-9, abs=1e-9, nan_ok=True), name
+
+
+def test_a_program_may_give_single_precision_numbers_and_read_what_each_step_took():
+    recording = drive([*SET_OFF, *BLOCK], wheel=Wheel()).recording
+    speeds = [replace(wheel, speed_m_s=np.float32(wheel.speed_m_s)) for wheel in recording.wheel_speeds]
+    steps = []
+    navigate(replace(recording, wheel_speeds=speeds), Settings(), on_step=lambda *step: steps.append(step))
+    epoch, estimate = steps[-1]
+    assert estimate.status("wheel").fused > 100
+    assert estimate.rate_body * 2.0 == pytest.approx(2.0 * epoch.signals[:, :3].mean(axis=0), abs=0.05)
+    assert replace(recording.fixes[0], sigma_enu_m=np.array((0.5, 0.0, np.nan))).sigma_or(2.0).tolist() == [0.5, 2, 4]

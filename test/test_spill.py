@@ -1,8 +1,11 @@
 """Long recordings and trajectories wait in a temporary file, and nothing depends on that."""
 
+import multiprocessing
 import pickle
 import resource
 import signal
+import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -38,6 +41,21 @@ def test_numbers_come_back_and_changes_outlast_giving_the_memory_back(small_memo
     assert np.array_equal(pickle.loads(pickle.dumps(filled())).numbers(), NUMBERS.ravel())
 
 
+def test_a_forked_worker_s_changes_stay_its_own(small_memory):
+    numbers = filled().numbers()
+    worker = multiprocessing.get_context("fork").Process(target=numbers.fill, args=(0.0,))
+    worker.start()
+    worker.join()
+    assert (worker.exitcode, numbers.tobytes()) == (0, NUMBERS.tobytes())
+
+
+def test_a_file_that_the_user_has_mapped_keeps_its_changes(tmp_path):
+    np.save(tmp_path / "own.npy", NUMBERS)
+    own = np.load(tmp_path / "own.npy", mmap_mode="c")
+    own += 1.0
+    assert np.array_equal(np.vstack([own[rows].copy() for rows in spill.in_parts(own, 7)]), NUMBERS + 1.0)
+
+
 def test_without_a_temporary_folder_they_stay_in_memory(small_memory, monkeypatch, tmp_path):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "absent"))
     assert np.array_equal(filled().numbers(), NUMBERS.ravel())
@@ -54,8 +72,11 @@ def test_a_disk_that_fills_up_loses_none(small_memory):
     assert np.array_equal(numbers, NUMBERS.ravel())
 
 
-@pytest.mark.skipif(not Path("/proc/self/statm").exists(), reason="it reads Linux's count of resident pages")
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads Linux's count of resident pages")
 def test_going_through_a_long_one_leaves_little_of_it_in_memory():
+    if subprocess.check_output(["stat", "-f", "-c", "%T", tempfile.gettempdir()], text=True).strip() == "tmpfs":
+        pytest.skip("the temporary folder is itself in memory")
+
     def mapped_bytes():
         return int(Path("/proc/self/statm").read_text().split()[2]) * resource.getpagesize()
 

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.alignment.window import Window
-from ins_aided.geometry.arrays import add_to, columns, first_not_below, large_whitening, paste
+from ins_aided.geometry.arrays import add_to, columns, first_not_below, paste
+from ins_aided.geometry.whitening import large_whitening
 from ins_aided.kernels import Array, kernel, kernel_part
 
 # The unknowns of each level axis and their spreads; after them comes a random acceleration for each second.

@@ -95,7 +95,7 @@ class RecentInputs:
             if fix.stamp_ns < first_ns:
                 break
             if fix.stamp_ns <= latest_ns:
-                sigma_m = max(fix.sigmas_or(self._default_sigma_m)[:2])
+                sigma_m = max(fix.sigma_tuple_or(self._default_sigma_m)[:2])
                 rows.append(((fix.stamp_ns - end_ns) * 1e-9, fix.place.latitude_rad, fix.place.longitude_rad, sigma_m))
                 latest_ns = fix.stamp_ns - _FIX_SPACING_NS
         return rows[::-1]

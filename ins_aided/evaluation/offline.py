@@ -33,12 +33,12 @@ class Run:
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
     """Each epoch with its estimate. The navigator is handed each reading at its time, so it needs no history."""
+    history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0
     timeline = recording.timeline()
     readings = timeline.after(None)
     reading = next(readings, None)
-    history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0
-    for samples in recording.imu_parts(_SAMPLES_AT_A_TIME):
-        for epoch in navigator.epochs_of(samples):
+    try:
+        for epoch in chain.from_iterable(map(navigator.epochs_of, recording.imu_parts(_SAMPLES_AT_A_TIME))):
             if epoch.begins_stream:
                 readings = timeline.after(epoch.start_ns)
                 reading = next(readings, None)
@@ -46,7 +46,8 @@ def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, E
                 navigator.add(reading)
                 reading = next(readings, None)
             yield epoch, navigator.step(epoch)
-    navigator.fusion.history_ns = history_ns
+    finally:
+        navigator.fusion.history_ns = history_ns
 
 
 def navigate(

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ins_aided.recordings.recording import Recording, stamps_of
+from ins_aided.recordings.readings import stamps_of
+from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.samples import NS_PER_S, Reading, Stamps
 from ins_aided.settings import Settings

@@ -27,7 +27,7 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
     """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
     estimate.nav, estimate.covariance = estimate.nav.copy(), estimate.covariance.copy()
     estimate.error_rates, estimate.transition = np.zeros(_NAVIGATION_ROWS), np.empty(_NAVIGATION_ROWS)
-    estimate.trail, estimate.rate_body, estimate.load_body = _predict(
+    estimate.trail, estimate.rate_body_rad_s, estimate.load_body = _predict(
         estimate.nav,
         estimate.covariance,
         estimate.error_rates,
@@ -54,7 +54,7 @@ def coasted(estimate: Estimate, epoch: Epoch, from_row: int, to_row: int) -> Est
     """A copy carried between two of the epoch's samples, for output between epochs. Its covariance stays."""
     later, taken = estimate.checkpoint(), slice(epoch.first_row + from_row - 1, epoch.first_row + to_row + 1)
     stamps_ns, signals = epoch.all_stamps_ns[taken], epoch.all_signals[taken]
-    later.nav, later.rate_body = _coast(
+    later.nav, later.rate_body_rad_s = _coast(
         later.nav, later.values, stamps_ns, signals, later.georeferenced, later.north_slaved
     )
     later.stamp_ns = stamps_ns.item(-1)

@@ -11,12 +11,11 @@ from ins_aided.fusion.journal import Entry, Fade
 from ins_aided.geometry.arrays import add_to, overwrite
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
-from ins_aided.geometry.tuples import Vector, vector_at
+from ins_aided.geometry.tuples import ZERO, Vector, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _NO_TRAIL = np.empty((0, 4))
-_NIL = (0.0, 0.0, 0.0)
 
 
 class AidStatus(NamedTuple):
@@ -35,7 +34,7 @@ class AidStatus(NamedTuple):
     spacing_ns: int = 0  # between the last two readings
 
 
-_UNUSED = AidStatus()
+_NEVER_SEEN = AidStatus()
 
 
 @dataclass
@@ -55,23 +54,23 @@ class Estimate:
     blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
     stationary: bool = False
     gyro_grade_rad_s: float = math.inf  # the spread of gyro biases that has been inferred
-    rate_body: Vector = _NIL  # corrected mean over the last epoch
-    load_body: Vector = _NIL  # specific force, as slow as the springs feel it
+    rate_body_rad_s: Vector = ZERO  # corrected mean over the last epoch
+    load_body: Vector = ZERO  # specific force, as slow as the springs feel it
     trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
     error_rates: Array = field(default_factory=lambda: np.zeros((9, layout.SIZE)))
     transition: Array = field(default_factory=lambda: np.eye(9, layout.SIZE))  # of the errors over the last epoch
     corrections: Array = field(default_factory=lambda: np.zeros(layout.SIZE))  # since the constraint was last gathered
     gathered: Array | None = None  # the constraint's running sums
-    fix_sigma_m: Vector = _NIL  # as stated by the last fix
+    fix_sigma_m: Vector = ZERO  # as stated by the last fix
     fix_wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed that error moves
-    fix_trend: Vector = _NIL  # recent normalised innovations, low-passed
+    fix_trend: Vector = ZERO  # recent normalised innovations, low-passed
     passed_place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
     fix_frozen: bool = False  # whether the receiver is repeating that place
     usual_field_t: Vector | None = None  # the undisturbed field: east, north and up
     velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
     seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
     shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed
-    tilt_corrections: Vector = _NIL  # lately, about x and y, and their expected square
+    tilt_corrections: Vector = ZERO  # lately, about x and y, and their expected square
     top_speed_m_s: float = 0.0  # since the last stop
     moving_shake: float = 0.0  # what the accelerometers show while the vehicle moves
     journal: list[Entry] | None = None  # of the last step, if one is kept; the one member that grows in place
@@ -86,6 +85,10 @@ class Estimate:
     @property
     def velocity_nav(self) -> Array:
         return self.nav[mechanisation.VELOCITY_NAV : mechanisation.NAV_FROM_BODY]
+
+    @property
+    def rate_body(self) -> Array:
+        return np.array(self.rate_body_rad_s)
 
     @property
     def speed_m_s(self) -> float:
@@ -112,10 +115,10 @@ class Estimate:
         return self.covariance.diagonal()[block].tolist()
 
     def status(self, aid: str) -> AidStatus:
-        return self.aids.get(aid, _UNUSED)
+        return self.aids.get(aid, _NEVER_SEEN)
 
     def is_backed_by(self, aid: str, within_s: float) -> bool:
-        fused_ns = self.aids.get(aid, _UNUSED).last_fused_ns
+        fused_ns = self.aids.get(aid, _NEVER_SEEN).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
     def note(self, aid: str, status: AidStatus) -> None:

@@ -71,6 +71,7 @@ class Fusion:
         """Redoes the steps that late inputs have outdated, then takes this one."""
         if epoch.begins_stream:
             self.estimate, self._steps, self._first_stale = None, [], None
+            self.too_late.clear()  # they came between the jump in time and its confirmation
         if self._first_stale is not None:
             self.estimate = self._steps[self._first_stale].before
             for step in self._steps[self._first_stale :]:

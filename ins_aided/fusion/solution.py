@@ -20,12 +20,11 @@ from ins_aided.geometry.matrices import (
     transposed,
 )
 from ins_aided.geometry.rotations import skew
-from ins_aided.geometry.tuples import Vector, cross, dot, plus, scaled, vector_at
+from ins_aided.geometry.tuples import ZERO, Vector, cross, dot, plus, scaled, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _RESTING_M_S, _RESTING_RAD_S = 0.1, 0.02
-_NIL = (0.0, 0.0, 0.0)
 
 
 class Solution(NamedTuple):
@@ -49,7 +48,7 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         nav,
         values,
         estimate.covariance,
-        estimate.rate_body,
+        estimate.rate_body_rad_s,
         vector_at(imu_position_m, 0),
         plane.origin_ecef,
         plane.plane_from_ecef,
@@ -66,10 +65,10 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         velocity,
         attitude,
         enu_from_plane,
-        np.array(applied(vehicle_from_body_in(values), estimate.rate_body)),
+        np.array(applied(vehicle_from_body_in(values), estimate.rate_body_rad_s)),
         covariance,
         twist_covariance,
-        estimate.stationary or is_surely_still(nav, estimate.covariance, estimate.rate_body),
+        estimate.stationary or is_surely_still(nav, estimate.covariance, estimate.rate_body_rad_s),
     )
 
 
@@ -108,7 +107,7 @@ def on_plane(
     delay, imu_velocity = layout.POSITION_DELAY, mechanisation.velocity_in(nav)
     ahead_s = max(-float(values[delay]) - 2.0 * math.sqrt(max(covariance[delay, delay], 0.0)), 0.0)
     lever = plus(scaled(imu_velocity, ahead_s), applied(nav_from_body, imu_position_m), -1.0)
-    base = mechanisation.corrected(nav, _NIL, _NIL, lever, False)
+    base = mechanisation.corrected(nav, ZERO, ZERO, lever, False)
     place = mechanisation.geodetic_of(base)
     velocity = plus(imu_velocity, applied(nav_from_body, cross(rate_body, imu_position_m)), -1.0)
     plane_from_vehicle = product(product(plane_from_nav, nav_from_body), transposed(vehicle_from_body_in(values)))

@@ -8,8 +8,9 @@ import numpy as np
 from ins_aided.fusion import journal
 from ins_aided.fusion.estimate import Estimate, add_error
 from ins_aided.fusion.layout import NOTHING
-from ins_aided.geometry.arrays import add_to, whitening
+from ins_aided.geometry.arrays import add_to
 from ins_aided.geometry.tuples import Vector, vector_at
+from ins_aided.geometry.whitening import whitening
 from ins_aided.kernels import Array, kernel, kernel_part
 
 # Beyond this many sigmas an innovation's pull grows no further (Huber).

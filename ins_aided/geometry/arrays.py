@@ -4,7 +4,6 @@ Most have a second form in loops, which is the one that numba compiles: it takes
 slice or a search, and its arithmetic on small arrays is several times slower than a loop.
 """
 
-import math
 from functools import partial
 from typing import Any
 
@@ -79,31 +78,3 @@ def first_not_below(ascending: NDArray[Any], value: float) -> int:
 def add_to_diagonal(table: Array, value: float) -> None:
     for row in range(len(table)):
         table[row, row] += value
-
-
-@kernel_part
-def whitening(shared: Array, own: Array) -> Array:
-    """The inverse of the Cholesky factor of shared + diag(own). LAPACK's overhead would dwarf a few rows."""
-    size = len(own)
-    factor, inverse = np.zeros((size, size)), np.zeros((size, size))
-    for row in range(size):
-        for column in range(row + 1):
-            rest = shared[row, column]
-            for inner in range(column):
-                rest -= factor[row, inner] * factor[column, inner]
-            if column < row:
-                factor[row, column] = rest / factor[column, column]
-            else:  # rounding must not take away any of the row's own variance
-                factor[row, row] = math.sqrt(max(rest, 0.0) + own[row] + 1e-300)
-        inverse[row, row] = 1.0 / factor[row, row]
-        for inner in range(row):
-            share = factor[row, inner] * inverse[row, row]
-            for column in range(inner + 1):
-                inverse[row, column] -= share * inverse[inner, column]
-    return inverse
-
-
-@partial(kernel_part, compiled_as=whitening)
-def large_whitening(shared: Array, own: Array) -> Array:
-    """The same for many rows."""
-    return np.linalg.inv(np.linalg.cholesky(shared + np.diag(own)))

@@ -47,9 +47,7 @@ def world_magnetic_model(place: Geodetic, year: float) -> EarthField:
     """Taken at the nearest point of a grid of 0.1°, 1 km and 0.1 year, so that caching cannot change the answer."""
     height_km = round(min(max(place.height_m / 1000.0, -1.0), 850.0)) if math.isfinite(place.height_m) else 0
     latitude_deg, longitude_deg = math.degrees(place.latitude_rad), math.degrees(place.longitude_rad)
-    return _on_grid(
-        round(10.0 * latitude_deg) / 10, round(10.0 * longitude_deg) / 10, height_km, round(10.0 * year) / 10
-    )
+    return _on_grid(round(latitude_deg, 1), round(longitude_deg, 1), height_km, round(year, 1))
 
 
 @lru_cache(maxsize=64)

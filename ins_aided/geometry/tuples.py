@@ -10,6 +10,7 @@ from ins_aided.kernels import Array, kernel_part
 
 Vector = tuple[float, float, float]
 Quaternion = tuple[float, float, float, float]
+ZERO = (0.0, 0.0, 0.0)
 
 
 @kernel_part

@@ -143,7 +143,6 @@ class EkfFusion(InsNode):
             if epoch.begins_stream and self._fusion.estimate:
                 self._visuals.clear()
                 self._map_to_odom.clear()
-                self._fusion.too_late.clear()  # they came between the jump in time and its confirmation
             self._health.step(epoch)
             if estimate := self._fusion.step(epoch):
                 solution = solution_of(estimate, np.array(self.settings.imu.position_m))

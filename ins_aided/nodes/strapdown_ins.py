@@ -24,6 +24,8 @@ _FILTER_PATIENCE_NS = 5 * NS_PER_S
 # How long after the start a filter may still be undiscovered.
 _DISCOVERY_NS = 3 * NS_PER_S
 _RIVAL_CHECK_PERIOD_S = 5
+# Of a message's 6 × 6 covariance.
+_DIAGONAL, _LINEAR, _ANGULAR, _TILT = slice(0, 36, 7), slice(0, 15, 7), slice(21, 36, 7), slice(21, 29, 7)
 
 
 class StrapdownIns(InsNode):
@@ -36,7 +38,7 @@ class StrapdownIns(InsNode):
         self._last_ns = 0
         self._filtered_ns: int | None = None
         self._message = Odometry(child_frame_id=settings.base_link_frame)
-        self._message.twist.covariance[21::7] = settings.imu.gyro_bias_sigma**2
+        self._message.twist.covariance[_ANGULAR] = settings.imu.gyro_bias_sigma**2
         self._odometry_out = self.create_publisher(Odometry, "odometry/local", OUTPUT)
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
@@ -91,8 +93,8 @@ class StrapdownIns(InsNode):
         twist = message.twist.twist
         velocity = messages.vector_of(twist.linear) + skew(messages.vector_of(twist.angular)) @ track.imu_position_m
         self._filtered_ns = stamp_ns
-        velocity_sigma = math.sqrt(max(*message.twist.covariance[:15:7], 0.0))
-        tilt_sigma = math.sqrt(max(*message.pose.covariance[21:29:7], 0.0))
+        velocity_sigma = math.sqrt(max(*message.twist.covariance[_LINEAR], 0.0))
+        tilt_sigma = math.sqrt(max(*message.pose.covariance[_TILT], 0.0))
         track.offer(Correction(stamp_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma, self._errors))
 
     def _on_alignment(self, alignment: Alignment) -> None:
@@ -123,7 +125,10 @@ class StrapdownIns(InsNode):
     def _publish(self, state: OdomState) -> None:
         message = messages.stamped(self._message, state.stamp_ns, self.settings.odom_frame)
         messages.fill_motion(message, state.pose, (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s))
-        message.pose.covariance[::7], message.twist.covariance[:15:7] = state.pose_variance, state.velocity_variance
+        message.pose.covariance[_DIAGONAL], message.twist.covariance[_LINEAR] = (
+            state.pose_variance,
+            state.velocity_variance,
+        )
         self._odometry_out.publish(self._message)
         if self._send_transform and self._rival:
             self._rival.own_x.append(self._message.pose.pose.position.x)

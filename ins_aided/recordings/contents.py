@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from ins_aided.errors import InputError
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
-from ins_aided.recordings.recording import Recording, Reference, StoredReadings
+from ins_aided.recordings.readings import StoredReadings
+from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import NO_SAMPLES, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
 

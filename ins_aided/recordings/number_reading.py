@@ -49,8 +49,8 @@ def _read(text: NDArray[np.uint8], delimiter: int, values: Array, all_digits: _W
             count, left_out = at - first, power
             if text[at] == _POINT:
                 first = at + 1
-                at, digits, left_out = _digits_from(text, first, digits)
-                count, power = count + at - first, power + left_out - (at - first)
+                at, digits, more = _digits_from(text, first, digits)
+                count, power, left_out = count + at - first, power + more - (at - first), left_out + more
             if count and (text[at] == _SMALL_E or text[at] == _CAPITAL_E):
                 sign = text[at + 1]
                 first = at + 1 + (sign == _MINUS) + (sign == _PLUS)

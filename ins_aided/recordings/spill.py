@@ -2,6 +2,7 @@
 
 import contextlib
 import mmap
+import sys
 import tempfile
 import weakref
 from array import array
@@ -12,7 +13,14 @@ import numpy as np
 
 from ins_aided.kernels import Array
 
-_MOST_IN_MEMORY = 2_000_000
+_MOST_IN_MEMORY = 3_000_000
+_BYTES = 8
+# Linux's MADV_PAGEOUT, which unlike MADV_DONTNEED keeps the pages that have been changed.
+_PAGE_OUT = 21
+
+
+class _Mapping(mmap.mmap):
+    """Told apart from the files that users map."""
 
 
 class Spill:
@@ -38,11 +46,14 @@ class Spill:
             self._file_newest()
 
     def numbers(self) -> Array:
-        """All of them, and not a copy. Go through a long run by `in_parts`."""
+        """All of them, without making a copy. Go through a long run by `in_parts`."""
         if self._file and self._newest:
             self._file_newest()
         if self._file:
-            return np.frombuffer(mmap.mmap(self._file.fileno(), self._filed * self._newest.itemsize))
+            try:
+                return np.frombuffer(_Mapping(self._file.fileno(), self._filed * _BYTES, access=mmap.ACCESS_COPY))
+            except OSError:
+                self._take_back()
         return np.frombuffer(self._newest)
 
     def _file_newest(self) -> None:
@@ -50,15 +61,18 @@ class Spill:
             if self._file is None:
                 self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115 (it lives as long as this object)
                 weakref.finalize(self, self._file.close)
-            if self._file.write(self._newest) != len(self._newest) * self._newest.itemsize:
+            if self._file.write(self._newest) != len(self._newest) * _BYTES:
                 raise OSError("the disk is full")
             self._filed, self._newest = self._filed + len(self._newest), array("d")
         except OSError:
-            if self._file:
-                self._file.seek(0)
-                self._newest = array("d", np.fromfile(self._file, count=self._filed).tobytes()) + self._newest
-                self._file.close()
-            self._file, self._filed, self._may_file = None, 0, False
+            self._take_back()
+
+    def _take_back(self) -> None:
+        if self._file:
+            self._file.seek(0)
+            self._newest = array("d", np.fromfile(self._file, count=self._filed).tobytes()) + self._newest
+            self._file.close()
+        self._file, self._filed, self._may_file = None, 0, False
 
 
 def in_parts(table: Array, rows: int) -> Iterator[slice]:
@@ -68,6 +82,6 @@ def in_parts(table: Array, rows: int) -> Iterator[slice]:
         owner = owner.obj if isinstance(owner, memoryview) else owner.base
     for first in range(0, len(table), rows):
         yield slice(first, first + rows)
-        if isinstance(owner, mmap.mmap):
-            with contextlib.suppress(AttributeError, OSError):  # not every system takes such advice
-                owner.madvise(mmap.MADV_DONTNEED)
+        if isinstance(owner, _Mapping) and sys.platform == "linux":
+            with contextlib.suppress(OSError):  # before Linux 5.4
+                owner.madvise(_PAGE_OUT)

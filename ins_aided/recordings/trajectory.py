@@ -71,7 +71,7 @@ class Trajectory:
             estimate.nav,
             estimate.values,
             estimate.covariance,
-            estimate.rate_body,
+            estimate.rate_body_rad_s,
             imu_position_m,
             estimate.plane.origin_ecef,
             estimate.plane.plane_from_ecef,

@@ -65,15 +65,19 @@ class Fix:
         return abs(latitude) <= math.pi / 2 and math.isfinite(longitude) and (latitude, longitude) != (0.0, 0.0)
 
     def sigma_or(self, default_horizontal_m: float) -> Array:
-        return np.array(self.sigmas_or(default_horizontal_m))
+        return np.array(self.sigma_tuple_or(default_horizontal_m))
 
-    def sigmas_or(self, default_horizontal_m: float) -> tuple[float, float, float]:
+    def sigma_tuple_or(self, default_horizontal_m: float) -> tuple[float, float, float]:
         """The stated sigmas, else the default; satellite geometry makes height about twice as uncertain."""
         east, north, up = self.sigma_enu_m.tolist()
-        return _or(east, default_horizontal_m), _or(north, default_horizontal_m), _or(up, 2.0 * default_horizontal_m)
+        return (
+            _stated_or(east, default_horizontal_m),
+            _stated_or(north, default_horizontal_m),
+            _stated_or(up, 2.0 * default_horizontal_m),
+        )
 
 
-def _or(stated_m: float, default_m: float) -> float:
+def _stated_or(stated_m: float, default_m: float) -> float:
     return min(stated_m, _USELESS_SIGMA_M) if 0.0 < stated_m < math.inf else default_m
 
 

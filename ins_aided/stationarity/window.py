@@ -30,6 +30,7 @@ class SampleWindow:
         self._length_ns, self._is_spectral = round(settings.window_s * NS_PER_S), settings.detector == "spectral"
         self._stamps_ns, self._signals, self._count = np.empty(0, np.int64), np.empty((0, 6)), 0
         self._source: Array | None = None
+        self._shift = 0  # from a row of the source to the same row here
 
     def add(self, epoch: Epoch) -> None:
         if epoch.all_signals is not self._source:  # the samples of all epochs that were cut with it are copied at once
@@ -37,8 +38,8 @@ class SampleWindow:
             kept = slice(first_not_below(self._stamps_ns[: self._count], epoch.end_ns - self._length_ns), self._count)
             self._stamps_ns = np.concatenate((self._stamps_ns[kept], epoch.all_stamps_ns[new]))
             self._signals = np.concatenate((self._signals[kept], epoch.all_signals[new]))
-            self._count -= kept.start
-        self._count += epoch.stop_row - epoch.first_row - 2
+            self._shift = kept.stop - kept.start - new.start
+        self._count = epoch.stop_row + self._shift
 
     def motion(self) -> Motion:
         return Motion._make(_motion(self._stamps_ns, self._signals, self._count, self._length_ns, self._is_spectral))

@@ -3,8 +3,8 @@
 Position is the rotation from that frame to the Earth's, and a height. The frame's z is up. In wander azimuth it never
 turns about z relative to the Earth, so the poles are ordinary places; north-slaved, it turns to keep y north.
 
-The state is one array, so that the kernels can take it: see the offsets below. The functions named `_in` give
-its parts as tuples, for kernels, and those named `_of` as arrays.
+The state is one array, so that the kernels can take it: see the offsets below. Vectors and matrices in it come
+as tuples from the functions named `_in`, for kernels, and as arrays from those named `_of`.
 """
 
 import math
@@ -88,10 +88,6 @@ def geodetic_of(nav: Array) -> tuple[float, float, float]:
     return math.atan2(z, math.hypot(x, y)), math.atan2(y, x), float(nav[HEIGHT])
 
 
-def velocity_of(nav: Array) -> Array:
-    return nav[VELOCITY_NAV:NAV_FROM_BODY]
-
-
 def nav_from_body_of(nav: Array) -> Array:
     return np.array(nav_from_body_in(nav))
 
@@ -102,10 +98,6 @@ def ecef_from_nav_of(nav: Array) -> Array:
 
 def enu_from_nav_of(nav: Array) -> Array:
     return np.array(enu_from_nav_in(nav))
-
-
-def earth_rate_nav_of(nav: Array) -> Array:
-    return np.array(earth_rate_nav_in(nav))
 
 
 def position_ecef_of(nav: Array) -> Array:

@@ -49,14 +49,13 @@ class Aid(ABC, Generic[Input]):
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
         silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)
-        was_seen = status.last_seen_ns is not None
-        unbroken = was_seen and spacing_ns < silence_ns
+        unbroken = status.last_seen_ns is not None and spacing_ns < silence_ns
         trusted_since_ns = status.trusted_since_ns if unbroken else None
         ratio = innovation.mean_square / self.gate_sigmas**2
         if ratio <= 1.0:
             self.learn(estimate, innovation)
             # Innovations tell about the noise only so far as they are made of it.
-            pace = min(max(spacing_ns, 1) / NS_PER_S / _ADAPTATION_TIME_S, 0.1) if was_seen else 0.1
+            pace = min(self.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1)
             excess = min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0
             factor = status.noise_factor * (1.0 + pace * innovation.noise_share * excess)
             status = AidStatus(

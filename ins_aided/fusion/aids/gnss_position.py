@@ -70,7 +70,7 @@ class GnssPosition(Aid[Fix]):
         residual, jacobian = antenna_position(
             estimate.nav,
             estimate.values,
-            estimate.rate_body,
+            estimate.rate_body_rad_s,
             estimate.trail,
             estimate.error_rates,
             self._antenna_body,
@@ -91,7 +91,7 @@ class GnssPosition(Aid[Fix]):
         common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * speed) ** 2
         if not estimate.heading_known:
             common += math.hypot(*self._antenna_body[:2]) ** 2
-        sigmas_m = reading.sigmas_or(self.settings.gnss.sigma_m)[:rows]
+        sigmas_m = reading.sigma_tuple_or(self.settings.gnss.sigma_m)[:rows]
         variance = np.array([(_WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
 
@@ -117,12 +117,12 @@ class GnssPosition(Aid[Fix]):
         return True
 
     def _anchor(self, estimate: Estimate, fix: Fix) -> None:
-        sigma_m = max(fix.sigmas_or(self.settings.gnss.sigma_m))
+        sigma_m = max(fix.sigma_tuple_or(self.settings.gnss.sigma_m))
         anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
 
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
-        stated_m, interval_s = fix.sigmas_or(self.settings.gnss.sigma_m), self.interval_s(estimate)
+        stated_m, interval_s = fix.sigma_tuple_or(self.settings.gnss.sigma_m), self.interval_s(estimate)
         sigmas_m, shares, variances = [], [], []
         for sigma_m, before_m, wander in zip(stated_m, estimate.fix_sigma_m, estimate.fix_wander, strict=True):
             sigma_m *= math.sqrt(max(wander, 1.0))

@@ -69,7 +69,7 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         residual, jacobian, acceleration_m_s2 = antenna_velocity(
             estimate.nav,
             estimate.values,
-            estimate.rate_body,
+            estimate.rate_body_rad_s,
             estimate.trail,
             estimate.error_rates,
             self._antenna_body,

@@ -74,7 +74,9 @@ class Magnetometer(Aid[MagneticField]):
         return self._observation(estimate, self._sighting(estimate, epoch, reading))
 
     def _sighting(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> _Sighting:
-        field_enu, turn_rad_s, place = _in_level_axes(estimate.nav, vector_at(reading.field_t, 0), estimate.rate_body)
+        field_enu, turn_rad_s, place = _in_level_axes(
+            estimate.nav, vector_at(reading.field_t, 0), estimate.rate_body_rad_s
+        )
         expected = expected_field(self.settings, Geodetic(*place) if estimate.place_known else None, estimate.stamp_ns)
         return _Sighting(field_enu, (epoch.end_ns - reading.stamp_ns) * 1e-9 * turn_rad_s, expected)
 
@@ -99,7 +101,7 @@ class Magnetometer(Aid[MagneticField]):
         return math.dist(strengths, usual) <= _LARGEST_CHANGE * math.hypot(*usual)
 
     def _let_offset_wander(self, estimate: Estimate) -> None:
-        turning = abs(estimate.rate_body[2]) / _OFFSET_TURN_RAD
+        turning = abs(estimate.rate_body_rad_s[2]) / _OFFSET_TURN_RAD
         pace = turning + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1.0 / _OFFSET_TIME_S
         kept = math.exp(-self.interval_s(estimate) * pace)
         variance = (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2

@@ -60,7 +60,7 @@ class NonHolonomic(Aid[None]):
             estimate.transition,
             estimate.nav,
             estimate.values,
-            estimate.rate_body,
+            estimate.rate_body_rad_s,
             estimate.load_body,
             epoch.duration_s,
         )

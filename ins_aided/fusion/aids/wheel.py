@@ -27,24 +27,26 @@ class Wheel(Aid[WheelSpeed]):
     noise_factors = (0.05, 100.0)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
-        values = estimate.values
-        if not math.isfinite(reading.speed_m_s) or (estimate.stationary and reading.speed_m_s == 0.0):
+        values, speed_m_s = estimate.values, float(reading.speed_m_s)
+        if not math.isfinite(speed_m_s) or (estimate.stationary and speed_m_s == 0.0):
             return None
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(layout.WHEEL_DELAY)
         forward, speeding_up, by_state = _forward_then(
-            estimate.nav, values, estimate.rate_body, estimate.trail, estimate.error_rates, age_s
+            estimate.nav, values, estimate.rate_body_rad_s, estimate.trail, estimate.error_rates, age_s
         )
 
         # A car's diagnostic port gives speed without a sign.
         spread = math.sqrt(sum(estimate.variances(layout.VELOCITY)))
-        unsigned = reading.speed_m_s > 0.0 and forward < -_SURELY_REVERSING_SIGMAS * spread
+        unsigned = speed_m_s > 0.0 and forward < -_SURELY_REVERSING_SIGMAS * spread
         gain = 1.0 + values.item(layout.WHEEL_SCALE)
         jacobian = gain * by_state
         jacobian[0, layout.WHEEL_SCALE], jacobian[0, layout.WHEEL_DELAY] = forward, -gain * speeding_up
-        residual = (-reading.speed_m_s if unsigned else reading.speed_m_s) - gain * forward
+        residual = (-speed_m_s if unsigned else speed_m_s) - gain * forward
 
         variance = self.settings.wheel.sigma**2 * estimate.status(self.name).noise_factor
-        variance += (self.settings.vehicle.skid_m * estimate.rate_body[2]) ** 2 + (_TIMING_JITTER_S * speeding_up) ** 2
+        variance += (self.settings.vehicle.skid_m * estimate.rate_body_rad_s[2]) ** 2 + (
+            _TIMING_JITTER_S * speeding_up
+        ) ** 2
         return Observation(
             np.array((residual,)), jacobian, np.array((variance,)), self.repeats(estimate, _ERROR_LASTS_S)
         )

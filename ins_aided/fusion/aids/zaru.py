@@ -25,7 +25,9 @@ class ZeroAngularRate(Aid[Standstill]):
     spared = layout.GYRO_SCALES
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
-        residual, jacobian = _rate_at_rest(estimate.nav, estimate.values, estimate.rate_body, estimate.georeferenced)
+        residual, jacobian = _rate_at_rest(
+            estimate.nav, estimate.values, estimate.rate_body_rad_s, estimate.georeferenced
+        )
         white = self.settings.imu.gyro_noise**2
         variance = [
             (white + shake * epoch.sample_period_s) / epoch.duration_s + (rocking * reading.sigma_m_s) ** 2
