@@ -14,8 +14,8 @@ from page_tables import table
 RATE_HZ, LAP_S = 100, 60
 OURS = sys.executable, "-m", "ins_aided"
 PEERS = Path(__file__).with_name("speed_peers.py")
-TIMED_MINUTES = 180  # of driving for each row: the shorter the drive, the more often it is run
-MOST_RUNS = 11
+TIMED_MINUTES = 420  # of driving for each row: the shorter the drive, the more often it is run
+MOST_RUNS = 15
 
 
 def make_drive(folder: str, minutes: int, all_sensors: bool = False) -> None:
@@ -55,8 +55,8 @@ def rows_for(minutes: int, arguments: argparse.Namespace, out: Path) -> list[lis
         often["KF-GINS"] = [arguments.kf_gins, out / "settings.yaml"]
     if is_shortest:
         apart(f"speed.make_drive({str(out / 'all')!r}, {minutes}, True)")
-        often["ins-aided, all sensors"] = [*run, out / "all"]
-        cost(often["ins-aided, all sensors"])  # fills the cache of compiled kernels
+        once["ins-aided, all sensors"] = [*run, out / "all"]
+        cost(once["ins-aided, all sensors"])  # fills the cache of compiled kernels
         once["ins-aided without numba"] = ["env", "INS_AIDED_NUMBA=0", *run, drive]
         if arguments.pyins:
             once["pyins"] = [arguments.pyins, PEERS, drive, out]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion import layout
+from ins_aided.fusion import layout, noise
 from ins_aided.fusion.error_equations import imu_noise_in_errors, propagate, put_error_rates, put_transition
 from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
 from ins_aided.fusion.imu_errors import calibrated, calibrated_force, calibrated_rate
@@ -23,8 +23,8 @@ _SPRING_TIME_S = 0.15
 _NAVIGATION_ROWS = NAVIGATION.stop, layout.SIZE
 
 
-def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance: Array) -> None:
-    """`imu_variance` is that of the angle and velocity increments; `walk_variance` is added to each state's."""
+def predict(estimate: Estimate, epoch: Epoch, white: Array, walk: Array) -> None:
+    """`white` and `walk` are those of `ProcessNoise`."""
     estimate.nav, estimate.covariance = estimate.nav.copy(), estimate.covariance.copy()
     estimate.error_rates, estimate.transition = np.zeros(_NAVIGATION_ROWS), np.empty(_NAVIGATION_ROWS)
     estimate.trail, estimate.rate_body_rad_s, estimate.load_body = _predict(
@@ -40,8 +40,10 @@ def predict(estimate: Estimate, epoch: Epoch, imu_variance: Array, walk_variance
         epoch.first_row,
         epoch.stop_row,
         epoch.mean,
-        imu_variance,
-        walk_variance,
+        epoch.shake,
+        white,
+        walk,
+        noise.exposure(epoch, estimate),
         estimate.georeferenced,
         estimate.north_slaved,
     )
@@ -85,8 +87,10 @@ def _predict(
     first_row: int,
     stop_row: int,
     mean: Array,
-    imu_variance: Array,
-    walk_variance: Array,
+    shake: Array,
+    white: Array,
+    walk: Array,
+    exposure: noise.Exposure,
     georeferenced: bool,
     north_slaved: bool,
 ) -> tuple[Array, Vector, Vector]:
@@ -98,6 +102,7 @@ def _predict(
     earth_rate = earth_rate_in_use(nav, values, georeferenced)
     put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, north_slaved)
     put_transition(step, rates, duration_s)
+    imu_variance, walk_variance = noise.variances(white, walk, shake, duration_s, exposure)
     propagate(covariance, step, imu_noise_in_errors(rates, imu_variance, duration_s), walk_variance)
     acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)
     load_body = plus(load_body, plus(force, load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))

@@ -69,7 +69,7 @@ class Filter:
         if journaling and estimate.journal is None:
             estimate.journal = [Break()]
 
-        predict(estimate, epoch, *self._noise.over(epoch, estimate))
+        predict(estimate, epoch, self._noise.white, self._noise.walk)
         if estimate.place_known and not estimate.heading_known:
             _allow_for_any_direction(estimate, epoch)
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.kernels import Array, kernel
+from ins_aided.geometry.arrays import add_to
+from ins_aided.kernels import Array, kernel_part
 from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
@@ -31,38 +32,23 @@ _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stre
 _LEAST_FACTOR, _LARGEST_FACTOR = 0.03, 10.0
 _LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
 
+# An epoch's sample period and longest step in seconds, the shake factor, and the metres rolled on measured wheels.
+Exposure = tuple[float, float, float, float]
+
 
 class ProcessNoise:
+    """`white` is the six signals' noise density at rest; `walk` is the variance that each state gains a second."""
+
     def __init__(self, settings: Settings) -> None:
         imu = settings.imu
-        self._white = np.repeat((imu.gyro_noise**2, imu.accel_noise**2), 3)
+        self.white = np.repeat((imu.gyro_noise**2, imu.accel_noise**2), 3)
         # One state holds each bias, so its Gauss-Markov part counts with the rate at which it first spreads.
-        walk = self._walk = np.zeros(layout.SIZE)
+        walk = self.walk = np.zeros(layout.SIZE)
         walk[layout.GYRO_BIAS] = imu.gyro_bias_walk**2 + 2.0 * imu.gyro_bias_instability**2 / imu.gyro_bias_time_s
         walk[layout.ACCEL_BIAS] = imu.accel_bias_walk**2 + 2.0 * imu.accel_bias_instability**2 / imu.accel_bias_time_s
         walk[layout.MOUNTING] = _MOUNTING_WALK_RAD**2 * (settings.vehicle.mounting_sigma_deg > 0.0)
         walk[layout.WHEEL_SCALE] = _WHEEL_SCALE_WALK**2 * (settings.wheel.scale_sigma > 0.0)
         walk[[layout.POSITION_DELAY, layout.VELOCITY_DELAY]] = _DELAY_WALK_S**2 * (settings.gnss.delay_sigma_s > 0.0)
-        self._variances = np.empty(6), np.empty(layout.SIZE)
-
-    def over(self, epoch: Epoch, estimate: Estimate) -> tuple[Array, Array]:
-        """The variance of the six increments, and that which each state gains by itself; good until the next call."""
-        rolled_m = estimate.speed_m_s * epoch.duration_s if estimate.is_backed_by("wheel", 2.0) else 0.0
-        imu_variance, walk_variance = self._variances
-        _fill_variances(
-            imu_variance,
-            walk_variance,
-            self._white,
-            self._walk,
-            epoch.shake,
-            epoch.sample_period_s,
-            epoch.duration_s,
-            estimate.shake_factor,
-            rolled_m,
-        )
-        if epoch.longest_step_s > GAP_S:
-            imu_variance += _UNSEEN**2 * epoch.longest_step_s**3
-        return self._variances
 
     def review(self, epoch: Epoch, estimate: Estimate) -> None:
         """Over several seconds the tilt corrections add up to the true drift, however the filter is tuned."""
@@ -82,23 +68,23 @@ class ProcessNoise:
         estimate.tilt_corrections = (0.0, 0.0, 0.0)
 
 
-@kernel
-def _fill_variances(
-    imu_variance: Array,
-    walk_variance: Array,
-    white: Array,
-    walk: Array,
-    shake: Array,
-    sample_period_s: float,
-    duration_s: float,
-    factor: float,
-    rolled_m: float,
-) -> None:
-    for state in range(layout.SIZE):
-        walk_variance[state] = walk[state] * duration_s
+def exposure(epoch: Epoch, estimate: Estimate) -> Exposure:
+    rolled_m = estimate.speed_m_s * epoch.duration_s if estimate.is_backed_by("wheel", 2.0) else 0.0
+    return epoch.sample_period_s, epoch.longest_step_s, estimate.shake_factor, rolled_m
+
+
+@kernel_part
+def variances(white: Array, walk: Array, shake: Array, duration_s: float, exposure: Exposure) -> tuple[Array, Array]:
+    """Over an epoch: that of the six increments, and that which each state gains by itself."""
+    sample_period_s, longest_step_s, shake_factor, rolled_m = exposure
+    imu_variance, walk_variance = np.empty(6), np.zeros(layout.SIZE)
+    add_to(walk_variance, walk, duration_s)
     for axis in range(6):
-        density = shake[axis] * min(sample_period_s, GAP_S) * (1.0 + (factor - 1.0) * _LEVEL_AXES[axis])
+        density = shake[axis] * min(sample_period_s, GAP_S) * (1.0 + (shake_factor - 1.0) * _LEVEL_AXES[axis])
         imu_variance[axis] = (white[axis] + _HARMFUL_SHARE[axis] * density) * duration_s
+        if longest_step_s > GAP_S:
+            imu_variance[axis] += _UNSEEN[axis] ** 2 * longest_step_s**3
         walk_variance[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density * duration_s
     for state in range(layout.POSITION.start, layout.POSITION.stop):
         walk_variance[state] += _CREEP_M * rolled_m
+    return imu_variance, walk_variance
