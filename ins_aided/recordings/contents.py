@@ -42,7 +42,10 @@ class Series:
         return len(self.stamps_ns)
 
     def where(self, keep: NDArray[np.bool_] | np.bool_) -> "Series":
-        return self if keep.all() else Series(self.stamps_ns[keep], self.values[keep])
+        if keep.all():
+            return self
+        parts = [self.values[rows][np.asarray(keep)[rows]] for rows in in_parts(self.values, ROWS_AT_A_TIME)]
+        return Series(self.stamps_ns[keep], np.concatenate(parts))
 
     def filled(self) -> "Series":
         """A sensor slower than the file's rows leaves all its cells empty in between, which is no reading."""

@@ -119,24 +119,26 @@ def _correlation(pair: Pair) -> Signal:
     """Its size for each shift, over the values that both have; 0 where those are too few or too dull."""
     length = len(pair.reference) + len(pair.other) - 1
     size = min(factor << (length // factor).bit_length() for factor in (1, 3, 5, 9))  # sizes that transform quickly
-    is_real = not np.iscomplexobj(pair.reference) and not np.iscomplexobj(pair.other)
-    transform, inverse = (np.fft.rfft, np.fft.irfft) if is_real else (np.fft.fft, np.fft.ifft)
-    spectra, counts = [], []
+    terms, counts = [], []
     for signal in (pair.reference, pair.other[::-1].conj()):
         known = np.isfinite(signal)
         if known.sum() * STEP_S < _LEAST_OVERLAP_S:
             return np.zeros(length)
         values = np.where(known, signal - signal[known].mean(), 0.0)
-        spectra.append([transform(part, size) for part in (known, values, np.abs(values) ** 2)])
+        terms.append((known, values, np.abs(values) ** 2))
         counts.append(known.sum())
 
     def summed(of_reference: int, of_other: int) -> Signal:
-        return inverse(spectra[0][of_reference] * spectra[1][of_other], size)[:length]
+        """The spectra are made anew each time: kept, those of a long recording would be a run's largest arrays."""
+        first, second = terms[0][of_reference], terms[1][of_other]
+        is_complex = np.iscomplexobj(first) or np.iscomplexobj(second)
+        transform, inverse = (np.fft.fft, np.fft.ifft) if is_complex else (np.fft.rfft, np.fft.irfft)
+        return inverse(transform(first, size) * transform(second, size), size)[:length]
 
-    count = np.maximum(summed(0, 0).real, 1.0)
+    count = np.maximum(summed(0, 0), 1.0)
     reference_sum, other_sum = summed(1, 0), summed(0, 1)
-    reference_power = summed(2, 0).real - np.abs(reference_sum) ** 2 / count
-    other_power = summed(0, 2).real - np.abs(other_sum) ** 2 / count
+    reference_power = summed(2, 0) - np.abs(reference_sum) ** 2 / count
+    other_power = summed(0, 2) - np.abs(other_sum) ** 2 / count
     telling = count > max(_LEAST_OVERLAP_S / STEP_S, 0.5 * min(counts))
     telling &= (other_power > count * pair.least_rms**2) & (reference_power > 1e-9 * reference_power.max() + 1e-12)
     covariance = summed(1, 1) - reference_sum * other_sum / count
