@@ -118,7 +118,7 @@ class Estimate:
         return self.aids.get(aid, _NEVER_SEEN)
 
     def is_backed_by(self, aid: str, within_s: float) -> bool:
-        fused_ns = self.aids.get(aid, _NEVER_SEEN).last_fused_ns
+        fused_ns = self.status(aid).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
     def note(self, aid: str, status: AidStatus) -> None:

@@ -1,4 +1,4 @@
-"""Rows of numbers as CSV text. A kernel writes the same bytes as printf, ten times as fast."""
+"""Rows of numbers as CSV text. A kernel writes the same bytes as printf, and faster."""
 
 import math
 from collections.abc import Sequence
