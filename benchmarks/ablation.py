@@ -12,14 +12,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from page_tables import table
 
-from ins_aided.evaluation.comparison import compare
-from ins_aided.evaluation.metrics import scores_of
 from ins_aided.evaluation.offline import navigate
-from ins_aided.evaluation.outages import Span, outage_scores, outages_in, schedule
-from ins_aided.evaluation.parallel import cores, in_parallel
-from ins_aided.evaluation.tables import number
-from ins_aided.evaluation.track import Truth, truth_of
-from ins_aided.evaluation.trials import ABLATION, ablation_trial, outage_trial
+from ins_aided.evaluation.report.tables import number
+from ins_aided.evaluation.scoring.comparison import compare
+from ins_aided.evaluation.scoring.metrics import scores_of
+from ins_aided.evaluation.scoring.outages import Span, outage_scores, outages_in, schedule
+from ins_aided.evaluation.scoring.parallel import cores, in_parallel
+from ins_aided.evaluation.scoring.track import Truth, truth_of
+from ins_aided.evaluation.scoring.trials import ABLATION, ablation_trial, outage_trial
 from ins_aided.presets import preset_folder
 from ins_aided.recordings.load import load_recording
 from ins_aided.recordings.recording import Recording

@@ -28,7 +28,7 @@ def _curves() -> list[tuple[str, str, str]]:
     import numpy as np
     from allan_paper import ten_hours
 
-    from ins_aided.calibration.allan import allan_curve
+    from ins_aided.calibration.allan.deviation import allan_curve
 
     samples = np.ascontiguousarray(ten_hours(0).gyro[:, 0])
     ours_s, theirs_s = [], []

@@ -6,9 +6,9 @@ from dataclasses import astuple, replace
 import numpy as np
 from page_tables import table
 
-from ins_aided.calibration.allan_analysis import SENSORS, analyse
-from ins_aided.calibration.allan_fit import NoiseFit
-from ins_aided.calibration.noise_model import NoiseTerms
+from ins_aided.calibration.allan.analysis import SENSORS, analyse
+from ins_aided.calibration.allan.fit import NoiseFit
+from ins_aided.calibration.allan.noise_model import NoiseTerms
 from ins_aided.sensors.samples import ImuSamples
 from ins_aided.simulation import load_scenario, simulate, with_sensor
 

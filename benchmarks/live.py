@@ -25,8 +25,8 @@ from sensor_msgs.msg import Imu
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import RELIABLE
 from ins_aided.nodes.executor import make_executor
-from ins_aided.nodes.player import Player
-from ins_aided.nodes.stack import Stack, isolate
+from ins_aided.replay.player import Player
+from ins_aided.replay.stack import Stack, isolate
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES, changed
 from ins_aided.simulation import load_scenario, simulate

@@ -5,7 +5,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.history import Fusion
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
-from ins_aided.sensors.health import HealthMonitor
+from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import Fix, ImuSamples, MagneticField, Reading, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.stationarity.detector import StopDetector

@@ -15,12 +15,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from matplotlib.figure import Figure
 
-from ins_aided.evaluation import drawing, track_plots
-from ins_aided.evaluation.comparison import compare
-from ins_aided.evaluation.metrics import rms
-from ins_aided.evaluation.outages import outages_in
-from ins_aided.evaluation.report import study_files
-from ins_aided.evaluation.study import Plan, Study, study_of
+from ins_aided.evaluation.report import drawing, track_plots
+from ins_aided.evaluation.report.study_report import study_files
+from ins_aided.evaluation.scoring.comparison import compare
+from ins_aided.evaluation.scoring.metrics import rms
+from ins_aided.evaluation.scoring.outages import outages_in
+from ins_aided.evaluation.scoring.study import Plan, Study, study_of
 from ins_aided.recordings.load import load_recording
 from ins_aided.recordings.outputs import write_together
 from ins_aided.recordings.trajectory import Trajectory

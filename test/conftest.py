@@ -25,7 +25,7 @@ def pytest_pycollect_makemodule(module_path, parent):
 @pytest.fixture(scope="session")
 def ros(tmp_path_factory):
     """rclpy, started in a domain of its own that stays on this computer."""
-    from ins_aided.nodes.stack import isolate
+    from ins_aided.replay.stack import isolate
 
     isolate()
     os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))

@@ -21,7 +21,7 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 
 from ins_aided.nodes.executor import make_executor
-from ins_aided.nodes.stack import Stack
+from ins_aided.replay.stack import Stack
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES, changed
 

@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.integrate import quad
 from scipy.signal import lfilter
 
-from ins_aided.calibration.allan import allan_curve, cluster_sizes
-from ins_aided.calibration.allan_fit import fit_noise
-from ins_aided.calibration.noise_model import PEAK_PER_TIME, NoiseTerms, gauss_markov, markov_allan_variance
+from ins_aided.calibration.allan.deviation import allan_curve, cluster_sizes
+from ins_aided.calibration.allan.fit import fit_noise
+from ins_aided.calibration.allan.noise_model import PEAK_PER_TIME, NoiseTerms, gauss_markov, markov_allan_variance
 
 MTI7_GYRO, MTI7_ACCEL = NoiseTerms(8.4e-5, 6.7e-5, 89.5, 8.2e-7), NoiseTerms(9.6e-4, 3.4e-4, 38.3, 1.7e-5)
 

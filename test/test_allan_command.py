@@ -11,7 +11,7 @@ import pytest
 import yaml
 from numpy.testing import assert_allclose
 
-from ins_aided.calibration.allan_analysis import analyse
+from ins_aided.calibration.allan.analysis import analyse
 from ins_aided.cli.main import main
 from ins_aided.errors import InputError
 from ins_aided.presets import preset_folder
@@ -36,7 +36,7 @@ def assert_white(analysis):
 
 @pytest.fixture
 def no_plot(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ins_aided.calibration.allan_plot", None)
+    monkeypatch.setitem(sys.modules, "ins_aided.calibration.allan.plot", None)
 
 
 def test_a_static_log_becomes_the_settings_of_a_run(tmp_path, no_plot):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ins_aided.cli.main import main
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import matrix_from_euler
-from ins_aided.recordings.bag_writer import BagWriter, header, transform, xyz
+from ins_aided.recordings.bags.writer import BagWriter, header, transform, xyz
 from ins_aided.recordings.drive_folder import read_drive, read_reference, write_drive
 from ins_aided.recordings.load import load_recording
 from ins_aided.settings import Settings

@@ -1,4 +1,4 @@
-"""Imports point one way, and ROS stays in the nodes."""
+"""Imports point one way, and ROS stays in the nodes and their player."""
 
 import ast
 from pathlib import Path
@@ -9,8 +9,8 @@ PACKAGE = Path(__file__).resolve().parents[1] / "ins_aided"
 # Each may import those before it.
 LAYERS = [
     "errors", "kernels", "presets", "settings", "geometry", "sensors", "alignment", "strapdown", "stationarity",
-    "fusion", "navigator", "calibration", "recordings", "simulation", "evaluation", "nodes", "cli", "__main__",
-    "__init__",
+    "fusion", "navigator", "calibration", "recordings", "simulation", "evaluation", "nodes", "replay", "cli",
+    "__main__", "__init__",
 ]  # fmt: skip
 
 
@@ -30,4 +30,4 @@ def test_a_layer_imports_only_what_lies_before_it(layer):
             if top == "ins_aided":
                 assert LAYERS.index(rest[0]) <= LAYERS.index(layer), f"{path} imports {rest[0]}"
             is_ros = top in ("rclpy", "tf2_ros", "launch") or top.endswith(("_msgs", "_srvs", "_interfaces"))
-            assert layer == "nodes" or not is_ros, f"{path} imports {top}"
+            assert layer in ("nodes", "replay") or not is_ros, f"{path} imports {top}"

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ins_aided.calibration.magnetometer import calibrate_iron
+from ins_aided.calibration.magnetometer.fit import calibrate_iron
 from ins_aided.cli.main import main
 from ins_aided.errors import InputError
 from ins_aided.recordings.drive_folder import write_drive
@@ -142,7 +142,7 @@ def test_the_plot_is_an_extra(tmp_path, monkeypatch, capsys):
     calibrated(tmp_path, tmp_path / "drive")
     assert "planar fit" in "".join(ElementTree.parse(tmp_path / "out" / "mag.svg").getroot().itertext())
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    monkeypatch.delitem(sys.modules, "ins_aided.calibration.magnetometer_plot")
+    monkeypatch.delitem(sys.modules, "ins_aided.calibration.magnetometer.plot")
     calibrated(tmp_path, tmp_path / "drive")
     assert "pip install matplotlib" in capsys.readouterr().out
 

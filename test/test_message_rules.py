@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.recordings import messages
-from ins_aided.recordings.bag_writer import header, transform, xyz
+from ins_aided.recordings.bags.writer import header, transform, xyz
 from ins_aided.recordings.static_transforms import StaticTransforms
 
 

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ins_aided.evaluation.comparison import compare
-from ins_aided.evaluation.metrics import scores_of
-from ins_aided.evaluation.outages import gaps_in_gnss, outage_scores, outages_in, schedule, without_gnss
-from ins_aided.evaluation.track import truth_of
+from ins_aided.evaluation.scoring.comparison import compare
+from ins_aided.evaluation.scoring.metrics import scores_of
+from ins_aided.evaluation.scoring.outages import gaps_in_gnss, outage_scores, outages_in, schedule, without_gnss
+from ins_aided.evaluation.scoring.track import truth_of
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.recordings.trajectory import Trajectory

@@ -25,12 +25,12 @@ from ins_aided.cli.main import main
 from ins_aided.evaluation.offline import navigate
 from ins_aided.evaluation.recording_check import check_recording
 from ins_aided.evaluation.summary import summary_of_run
-from ins_aided.recordings.bag_writer import BagWriter, header, xyz
+from ins_aided.recordings.bags.writer import BagWriter, header, xyz
 from ins_aided.recordings.drive_folder import write_drive
 from ins_aided.recordings.load import load_recording
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import EpochCutter
-from ins_aided.sensors.health import HealthMonitor
+from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import ImuSamples
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed

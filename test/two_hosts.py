@@ -14,8 +14,8 @@ import rclpy
 from rig import FILTERED, LOCAL, Rig, driver_messages, track
 from short_drives import DATUM, true_poses, winding
 
-from ins_aided.nodes.stack import isolate
 from ins_aided.presets import preset_folder
+from ins_aided.replay.stack import isolate
 
 ADDRESSES = "10.77.0.1", "10.77.0.2"
 DURATION_S = 15.0

@@ -65,6 +65,8 @@ class _Rest:
 
 
 class Aligner:
+    takes = Fix, MagneticField, Standstill
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._vehicle = Vehicle(

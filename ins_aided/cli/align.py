@@ -47,7 +47,7 @@ def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
 
     from ins_aided.alignment.comparison import compare_methods, steady_field
-    from ins_aided.evaluation.alignment_table import alignment_csv, alignment_text
+    from ins_aided.evaluation.report.alignment_table import alignment_csv, alignment_text
     from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
     from ins_aided.geometry.magnetic_model import expected_field
     from ins_aided.geometry.rotations import matrix_from_euler

@@ -11,8 +11,8 @@ from ins_aided.errors import InputError
 from ins_aided.settings import Settings
 
 if TYPE_CHECKING:
-    from ins_aided.calibration.allan_analysis import NoiseAnalysis
-    from ins_aided.calibration.noise_model import NoiseTerms
+    from ins_aided.calibration.allan.analysis import NoiseAnalysis
+    from ins_aided.calibration.allan.noise_model import NoiseTerms
 
 _SAMPLES_AT_A_TIME = 20_000
 
@@ -54,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
             *table_lines(analysis),
         ]
     try:
-        from ins_aided.calibration.allan_plot import allan_svg
+        from ins_aided.calibration.allan.plot import allan_svg
     except ImportError:
         lines.insert(0, "Warning: there is no plot without matplotlib: pip install matplotlib")
     else:
@@ -68,7 +68,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _analyse(path: Path, settings: Settings, trim: bool) -> tuple["NoiseAnalysis", str, list[str]]:
-    from ins_aided.calibration.allan_analysis import analyse, in_si
+    from ins_aided.calibration.allan.analysis import analyse, in_si
     from ins_aided.recordings.load import load_recording
 
     loaded = load_recording([path], settings)
@@ -84,7 +84,7 @@ def _analyse(path: Path, settings: Settings, trim: bool) -> tuple["NoiseAnalysis
 
 
 def _data_sheet(arguments: argparse.Namespace) -> dict[str, "NoiseTerms"]:
-    from ins_aided.calibration.noise_model import NoiseTerms
+    from ins_aided.calibration.allan.noise_model import NoiseTerms
     from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 
     degree, micro_g = math.radians(1.0), 1e-6 * STANDARD_GRAVITY_M_S2

@@ -17,7 +17,7 @@ from ins_aided.errors import InputError
 from ins_aided.settings import Settings
 
 if TYPE_CHECKING:
-    from ins_aided.calibration.magnetometer import IronCalibration
+    from ins_aided.calibration.magnetometer.fit import IronCalibration
     from ins_aided.geometry.magnetic_model import EarthField
     from ins_aided.kernels import Array
 
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from ins_aided.calibration.magnetometer import calibrate_iron
+    from ins_aided.calibration.magnetometer.fit import calibrate_iron
     from ins_aided.geometry.magnetic_model import expected_field
     from ins_aided.recordings.load import load_recording
     from ins_aided.recordings.outputs import write_together
@@ -74,7 +74,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
     files = {"mag.yaml": _parameter_file(calibration)}
     try:
-        from ins_aided.calibration.magnetometer_plot import calibration_svg
+        from ins_aided.calibration.magnetometer.plot import calibration_svg
     except ImportError:
         print("Warning: there is no plot without matplotlib: pip install matplotlib")
     else:

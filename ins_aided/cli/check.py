@@ -9,7 +9,7 @@ from ins_aided.settings import Settings
 
 if TYPE_CHECKING:
     from ins_aided.recordings.load import Loaded
-    from ins_aided.sensors.health_traces import Finding
+    from ins_aided.sensors.health.traces import Finding
 
 # One fault can hide another, so the recording is checked again with the mends found so far.
 _MOST_ROUNDS = 5
@@ -54,7 +54,7 @@ def _first_load(arguments: argparse.Namespace) -> "tuple[Loaded, dict[str, Findi
     """A table without a header is read with the columns that its numbers suggest."""
     from ins_aided.recordings.contents import UnrecognisedError
     from ins_aided.recordings.load import load_recording
-    from ins_aided.sensors.health_traces import Finding
+    from ins_aided.sensors.health.traces import Finding
     from ins_aided.settings.files import changed
 
     settings = options.settings_from(arguments)
@@ -91,7 +91,7 @@ def _section(title: str, lines: list[str]) -> None:
 
 
 def _print_mend(arguments: argparse.Namespace, mend: dict[str, Any], has_faults: bool) -> None:
-    from ins_aided.sensors.health_traces import as_text
+    from ins_aided.sensors.health.traces import as_text
     from ins_aided.settings.files import parameter_file_text
 
     if mend:

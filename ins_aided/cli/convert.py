@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ins_aided.recordings.bag_export import write_bag
+    from ins_aided.recordings.bags.export import write_bag
     from ins_aided.recordings.drive_folder import MOUNTING, write_drive
     from ins_aided.recordings.load import load_recording
 

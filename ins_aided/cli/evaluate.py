@@ -19,7 +19,7 @@ from ins_aided.errors import InputError
 from ins_aided.settings import Settings
 
 if TYPE_CHECKING:
-    from ins_aided.evaluation.study import Plan
+    from ins_aided.evaluation.scoring.study import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -53,8 +53,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _plan_from(arguments: argparse.Namespace) -> "Plan":
-    from ins_aided.evaluation.parallel import cores
-    from ins_aided.evaluation.study import Plan
+    from ins_aided.evaluation.scoring.parallel import cores
+    from ins_aided.evaluation.scoring.study import Plan
 
     length_s, after_s, jobs = arguments.outage_length, arguments.outage_after, arguments.jobs
     for flag, value, least in (("--outage-length", length_s, 2), ("--outage-after", after_s, 0), ("--jobs", jobs, 1)):
@@ -68,11 +68,11 @@ def _evaluate(
     paths: Sequence[Path], out: Path, settings: Settings, plan: "Plan", exports: Collection[str], alone: bool
 ) -> tuple[dict[str, Any], list[str]]:
     """The scores, and the lines that tell of them."""
-    from ins_aided.evaluation.report import study_files
+    from ins_aided.evaluation.report.study_report import study_files
+    from ins_aided.evaluation.report.tables import ablation_table, as_text
+    from ins_aided.evaluation.report.verdict import verdict
     from ins_aided.evaluation.results import Results
-    from ins_aided.evaluation.study import study_of
-    from ins_aided.evaluation.tables import ablation_table, as_text
-    from ins_aided.evaluation.verdict import verdict
+    from ins_aided.evaluation.scoring.study import study_of
     from ins_aided.recordings.load import load_recording
 
     results = Results(out, exports, paths)
@@ -95,9 +95,9 @@ def _attempt(path: Path, out: Path, settings: Settings, plan: "Plan", exports: C
 
 
 def _evaluate_each(paths: Sequence[Path], out: Path, settings: Settings, plan: "Plan", exports: set[str]) -> None:
-    from ins_aided.evaluation.overview import folder_names, overview_files, overview_table
-    from ins_aided.evaluation.parallel import in_parallel
-    from ins_aided.evaluation.tables import as_text
+    from ins_aided.evaluation.report.overview import folder_names, overview_files, overview_table
+    from ins_aided.evaluation.report.tables import as_text
+    from ins_aided.evaluation.scoring.parallel import in_parallel
     from ins_aided.recordings.outputs import write_together
 
     names, each = folder_names(paths), replace(plan, jobs=1)

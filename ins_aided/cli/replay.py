@@ -31,7 +31,7 @@ def execute(arguments: argparse.Namespace) -> None:
     for note in loaded.notes:
         print(note)
     try:
-        from ins_aided.nodes.replay import replay
+        from ins_aided.replay.session import replay
     except ImportError as error:
         raise InputError(f"replay needs ROS 2 ({error}); source it, or use `run`: it gives the same result") from None
     with Progress("replaying", 1.0) as progress:

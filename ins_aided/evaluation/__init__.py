@@ -1,1 +1,1 @@
-"""Scoring a trajectory against a reference."""
+"""Running the engine through a recording, and judging the result."""

@@ -5,8 +5,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from ins_aided.evaluation.comparison import Comparison
-from ins_aided.evaluation.track import attitudes, columns, longest_stream, on_plane, places_of, turned
+from ins_aided.evaluation.scoring.comparison import Comparison
+from ins_aided.evaluation.scoring.track import attitudes, columns, longest_stream, on_plane, places_of, turned
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import quaternion_from_matrix
 from ins_aided.kernels import Array

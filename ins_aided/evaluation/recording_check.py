@@ -11,9 +11,9 @@ from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.clipping import ClippingFinder
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import GAP_S, LONGEST_GAP_NS
-from ins_aided.sensors.health import ClippingCount
-from ins_aided.sensors.health_checks import judge
-from ins_aided.sensors.health_traces import READING_SPACING_NS, STEP_S, Finding, Trace, Verdicts, traces_of
+from ins_aided.sensors.health.checks import judge
+from ins_aided.sensors.health.monitor import ClippingCount
+from ins_aided.sensors.health.traces import READING_SPACING_NS, STEP_S, Finding, Trace, Verdicts, traces_of
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
 from ins_aided.settings import Settings
 

@@ -3,11 +3,11 @@
 import numpy as np
 
 from ins_aided.evaluation.exports import level_from_vehicle, plane_from_level
-from ins_aided.evaluation.track import columns, inverse, longest_stream, turned
+from ins_aided.evaluation.scoring.track import columns, inverse, longest_stream, turned
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, quaternion_from_matrix
 from ins_aided.kernels import Array
-from ins_aided.recordings.bag_writer import BagWriter, header, transform, xyz
+from ins_aided.recordings.bags.writer import BagWriter, header, transform, xyz
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings

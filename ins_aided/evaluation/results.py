@@ -10,7 +10,7 @@ from ins_aided.evaluation.offline import Run
 from ins_aided.evaluation.result_bag import write_result
 from ins_aided.evaluation.summary import sensor_warnings, summary_of_run
 from ins_aided.geometry.earth import TangentPlane
-from ins_aided.recordings.bag_writer import BagWriter
+from ins_aided.recordings.bags.writer import BagWriter
 from ins_aided.recordings.load import Loaded
 from ins_aided.recordings.outputs import Text, write_together
 from ins_aided.recordings.trajectory import Trajectory

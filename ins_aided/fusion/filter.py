@@ -50,6 +50,7 @@ class Filter:
             ("mag", MagneticField, Magnetometer(settings)),
         ]
         self._sensor_aids = [(kind, aid) for switch, kind, aid in sensors if switch in settings.aids]
+        self.takes = (Alignment, Standstill, PoseHint, *(kind for kind, _ in self._sensor_aids))
 
     def step(
         self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput], journaling: bool = False

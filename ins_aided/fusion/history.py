@@ -44,6 +44,7 @@ class Fusion:
         self.breakdowns = 0
         self.lateness_s: dict[str, float] = {}  # of the last one that was
         self._filter = Filter(settings)
+        self.takes = self._filter.takes
         self._steps: list[_Step] = []
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
         self._first_stale: int | None = None

@@ -27,7 +27,7 @@ from ins_aided.nodes.visuals import Visuals
 from ins_aided.recordings.messages import fix_of, gnss_velocity_of, magnetic_field_of, wheel_speed_of
 from ins_aided.recordings.outputs import write_together
 from ins_aided.sensors.epochs import EpochCutter
-from ins_aided.sensors.health import HealthMonitor
+from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import ImuSamples, PoseHint, Reading
 from ins_aided.settings.files import parameter_file_text
 

@@ -6,8 +6,8 @@ from dataclasses import astuple
 import numpy as np
 import yaml
 
-from ins_aided.calibration.allan_analysis import SENSORS, UNITS, NoiseAnalysis
-from ins_aided.calibration.noise_model import NoiseTerms
+from ins_aided.calibration.allan.analysis import SENSORS, UNITS, NoiseAnalysis
+from ins_aided.calibration.allan.noise_model import NoiseTerms
 from ins_aided.recordings.outputs import format_table
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed, parameter_file_text

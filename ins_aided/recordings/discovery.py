@@ -7,13 +7,13 @@ from itertools import combinations
 from pathlib import Path
 
 from ins_aided.errors import InputError
-from ins_aided.recordings import kitti, phone, rtklib
-from ins_aided.recordings.bag import read_bag
-from ins_aided.recordings.bag_storage import MAGICS
+from ins_aided.recordings.bags.reader import read_bag
+from ins_aided.recordings.bags.storage import MAGICS
 from ins_aided.recordings.contents import ACCEL, GYRO, Contents, UnrecognisedError
-from ins_aided.recordings.device_log import is_device_log, read_device_log
 from ins_aided.recordings.drive_folder import drive_files, names_in, read_drive_contents
-from ins_aided.recordings.table_streams import read_reference_table, read_sensor_table
+from ins_aided.recordings.logs import kitti, phone, rtklib
+from ins_aided.recordings.logs.device import is_device_log, read_device_log
+from ins_aided.recordings.tables.streams import read_reference_table, read_sensor_table
 from ins_aided.recordings.text import byte_blocks
 from ins_aided.settings import Settings
 from ins_aided.settings.text_encoding import encoding_of

@@ -17,7 +17,7 @@ from ins_aided.recordings import contents
 from ins_aided.recordings.contents import Contents, recording_of
 from ins_aided.recordings.outputs import STAMP, format_table, write_together
 from ins_aided.recordings.recording import Recording, Reference
-from ins_aided.recordings.table_streams import read_reference_table, read_sensor_table
+from ins_aided.recordings.tables.streams import read_reference_table, read_sensor_table
 from ins_aided.sensors.protocols.columns import ACCEL, ATTITUDE, GYRO, MAG, PLACE, SIGMA, VELOCITY
 from ins_aided.sensors.samples import Stamps
 from ins_aided.settings import Settings, flatten

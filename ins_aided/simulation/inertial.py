@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ins_aided.calibration.noise_model import gauss_markov
+from ins_aided.calibration.allan.noise_model import gauss_markov
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.kernels import Array
 from ins_aided.simulation.scenario import Imu

@@ -4,7 +4,7 @@ import math
 import re
 from dataclasses import fields, replace
 
-from ins_aided.calibration.noise_model import SIGMA_PER_INSTABILITY
+from ins_aided.calibration.allan.noise_model import SIGMA_PER_INSTABILITY
 from ins_aided.errors import InputError, suggest
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.simulation.scenario import Imu

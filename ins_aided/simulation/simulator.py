@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from ins_aided.calibration.noise_model import fading_sum, gauss_markov
+from ins_aided.calibration.allan.noise_model import fading_sum, gauss_markov
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.kernels import Array

@@ -28,6 +28,8 @@ _SURE_AFTER_S = 4.0
 
 
 class StopDetector:
+    takes = (WheelSpeed,)
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings.zupt
         self._uses_wheels = "wheel" in settings.aids

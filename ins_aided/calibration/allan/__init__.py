@@ -1,0 +1,1 @@
+"""Sensor noise from the Allan variance of a recording at rest."""

@@ -1,0 +1,1 @@
+"""The scores for people: in words, tables, plots and pages."""

@@ -1,0 +1,1 @@
+"""Scoring a trajectory against a reference."""

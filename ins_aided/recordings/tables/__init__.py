@@ -1,0 +1,1 @@
+"""Tables of text, such as CSV files, as people and programs save them."""

@@ -1,0 +1,1 @@
+"""What is wrong with the sensors, and the settings that mend it."""
