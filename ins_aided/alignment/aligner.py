@@ -5,7 +5,6 @@ It never stops, so a filter that starts late, restarts or has gone wrong can alw
 
 import math
 import statistics
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -206,7 +205,7 @@ class Aligner:
             during = (window.fix_times_s >= ends_s[stop[0]]) & (window.fix_times_s <= ends_s[stop[-1]])
             if _fixes_show_motion(window, 2.0, during):
                 still[stop] = False
-        return align_in_motion(replace(window, still=still), self._vehicle)
+        return align_in_motion(window._replace(still=still), self._vehicle)
 
     def _roughly(self, recent: Window) -> Alignment:
         """Takes the mean specific force for gravity, and leaves the speed open."""

@@ -34,19 +34,11 @@ class Vehicle(NamedTuple):
 class PathFit:
     def __init__(self, window: Window, vehicle: Vehicle, forward: Array, force: Array) -> None:
         """`forward` and `force` are each epoch's, in a level frame."""
-        edges_s, fixes = window.edges_s, (window.fix_times_s, window.fix_positions_m, window.fix_sigmas_m)
-        periods = edges_s // _CONSTRAINT_PERIOD_S
+        periods = window.edges_s // _CONSTRAINT_PERIOD_S
         constrained = (periods[1:] != periods[:-1]).nonzero()[0]
-        self._solution, self._variances, self.misfit_form, self.rows = _fitted(
-            edges_s,
-            window.means,
-            forward,
-            force,
-            *fixes,
-            constrained[window.still[constrained]],
-            constrained if vehicle.wheeled else constrained[:0],
-            *vehicle[1:],
-        )
+        still, rolling = constrained[window.still[constrained]], constrained if vehicle.wheeled else constrained[:0]
+        fit = _fitted(window, vehicle, forward, force, still, rolling)
+        self._solution, self._variances, self.misfit_form, self.rows = fit
         self._count = len(self._solution) // 2
 
     def unknown(self, column: int) -> Array:
@@ -59,32 +51,23 @@ class PathFit:
 
 @kernel
 def _fitted(
-    edges_s: Array,
-    means: Array,
+    window: Window,
+    vehicle: Vehicle,
     forward: Array,
     force: Array,
-    fix_times_s: Array,
-    fix_positions_m: Array,
-    fix_sigmas_m: Array,
     still_epochs: NDArray[np.intp],
     rolling_epochs: NDArray[np.intp],
-    mounting_sigma_rad: float,
-    axle_sigma_m: float,
-    delay_sigma_s: float,
 ) -> tuple[Array, Array, Array, int]:
     """The unknowns, their variances, the misfit as a quadratic form, and the number of rows."""
-    velocity, position = _tables(edges_s, force)
+    velocity, position = _tables(window.edges_s, force)
     count = velocity.shape[1] - 2
     # Each block is whitened by its own noise, which leaves an ordinary least-squares problem.
-    fixed = _fix_rows(edges_s, velocity, position, fix_times_s, fix_positions_m, fix_sigmas_m, delay_sigma_s)
+    fixed = _fix_rows(window, velocity, position, vehicle.delay_sigma_s)
     stopped = np.zeros((2 * len(still_epochs), 2 * count + 3))
     for index in range(len(stopped)):
         x = (index % 2) / _CONSTRAINT_SIGMA_M_S
         _put_along(stopped[index], velocity[still_epochs[index // 2] + 1], x, 1.0 / _CONSTRAINT_SIGMA_M_S - x)
-    speeds_m_s = _speeds(edges_s, rolling_epochs, fix_times_s, fix_positions_m)
-    rolled = _no_slip_rows(
-        edges_s, means, forward, velocity, rolling_epochs, speeds_m_s, mounting_sigma_rad, axle_sigma_m
-    )
+    rolled = _no_slip_rows(window, vehicle, forward, velocity, rolling_epochs)
     measured = len(fixed) + len(stopped) + len(rolled)
     rows = np.zeros((measured + 2 * count, 2 * count + 3))
     paste(rows, 0, 0, fixed)
@@ -118,15 +101,9 @@ def _tables(edges_s: Array, force: Array) -> tuple[Array, Array]:
 
 
 @kernel_part
-def _fix_rows(
-    edges_s: Array,
-    velocity: Array,
-    position: Array,
-    times_s: Array,
-    positions_m: Array,
-    sigmas_m: Array,
-    delay_sigma_s: float,
-) -> Array:
+def _fix_rows(window: Window, velocity: Array, position: Array, delay_sigma_s: float) -> Array:
+    edges_s, times_s = window.edges_s, window.fix_times_s
+    positions_m, sigmas_m = window.fix_positions_m, window.fix_sigmas_m
     fixes = len(times_s)
     rows, late = np.zeros((2 * fixes, 2 * position.shape[1] - 1)), np.empty((2 * fixes, 1))
     wander, white = np.empty((fixes, fixes)), np.empty(2 * fixes)
@@ -149,25 +126,17 @@ def _fix_rows(
 
 
 @kernel_part
-def _no_slip_rows(
-    edges_s: Array,
-    means: Array,
-    forward: Array,
-    velocity: Array,
-    epochs: NDArray[np.intp],
-    speeds_m_s: Array,
-    mounting_sigma_rad: float,
-    axle_sigma_m: float,
-) -> Array:
+def _no_slip_rows(window: Window, vehicle: Vehicle, forward: Array, velocity: Array, epochs: NDArray[np.intp]) -> Array:
+    speeds_m_s = _speeds(window.edges_s, epochs, window.fix_times_s, window.fix_positions_m)
     rows, causes = np.zeros((len(epochs), 2 * velocity.shape[1] - 1)), np.empty((len(epochs), 3))
     for index in range(len(epochs)):
         epoch, speed_m_s = epochs[index], speeds_m_s[index]
         _put_along(
             rows[index], velocity[epoch] + velocity[epoch + 1], -0.5 * forward[epoch, 1], 0.5 * forward[epoch, 0]
         )
-        causes[index, 0] = speed_m_s * mounting_sigma_rad
-        causes[index, 1] = speed_m_s * _middle(edges_s, epoch) * _YAW_BIAS_RAD_S
-        causes[index, 2] = means[epoch, 2] * axle_sigma_m
+        causes[index, 0] = speed_m_s * vehicle.mounting_sigma_rad
+        causes[index, 1] = speed_m_s * _middle(window.edges_s, epoch) * _YAW_BIAS_RAD_S
+        causes[index, 2] = window.means[epoch, 2] * vehicle.axle_sigma_m
     own = _CONSTRAINT_SIGMA_M_S**2 + (0.02 * speeds_m_s) ** 2
     return large_whitening(causes @ causes.T, own) @ rows if len(epochs) else rows
 

@@ -1,8 +1,8 @@
 """The last seconds of epochs, stops and fixes, in the form that alignment works on."""
 
 from bisect import bisect_left, bisect_right, insort
-from dataclasses import dataclass
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,7 @@ _STAMP = attrgetter("stamp_ns")
 FURTHEST_AHEAD_NS = 60 * NS_PER_S
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """Times are in seconds before the end, so none is positive."""
 
     end_ns: int

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ins_aided.errors import InputError
 
-_COMMANDS = ("run", "evaluate", "check", "replay", "simulate", "allan", "calibrate-mag", "align", "convert")
+_COMMANDS = ("run", "evaluate", "check", "replay", "simulate", "allan", "calibrate-mag", "align", "convert", "compile")
 _BAD_INPUT, _INTERRUPTED = 2, 130
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 

@@ -1,17 +1,20 @@
 """Drives the navigator through a recording."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import chain, pairwise
+from typing import Any
 
 import numpy as np
 
 from ins_aided.evaluation.hindsight import Hindsight
+from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.dynamics import coasted
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.smoother import Smoother
 from ins_aided.geometry.tuples import vector_at
+from ins_aided.kernels import expect_work
 from ins_aided.navigator import Navigator
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
@@ -21,6 +24,8 @@ from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 5000
 _SAMPLES_BETWEEN_REPORTS = 100
+# What compiling saves, on the machine of docs/speed.md.
+_SAVED_PER_STEP_S, _SAVED_PER_SAMPLE_S = 5e-4, 3e-5
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,13 @@ class Run:
     navigator: Navigator  # as it stood at the end
     forward: Trajectory | None = None  # the filter's own, where `trajectory` is smoothed
     withdrawn_fixes: int = 0  # that the filter believed and the smoother does without
+
+
+def uncompiled_s(recording: Recording, settings: Settings) -> float:
+    """Roughly how much longer a run takes without the compiler."""
+    stamps_ns = recording.imu.stamps_ns[:_SAMPLES_AT_A_TIME] // (NS_PER_S // settings.filter.rate_hz)
+    steps_per_sample = np.count_nonzero(np.diff(stamps_ns)) / max(len(stamps_ns), 1)
+    return float(len(recording.imu) * (_SAVED_PER_SAMPLE_S + steps_per_sample * _SAVED_PER_STEP_S))
 
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
@@ -59,12 +71,14 @@ def navigate(
     smooth: bool = False,
     journaling: bool = False,
     on_progress: Callable[[float], None] = lambda _: None,
+    more_aids: Sequence[type[Aid[Any]]] = (),
 ) -> Run:
     """A row comes from the first sample in each period of `rate_hz`, or from every sample if that is zero.
 
     `on_step` sees the filter's own estimates, with their journals if `journaling`. `on_progress` gets the share done.
     """
-    navigator, forward, rows = Navigator(settings), Trajectory(), _Rows(settings, rate_hz)
+    expect_work(uncompiled_s(recording, settings))
+    navigator, forward, rows = Navigator(settings, more_aids), Trajectory(), _Rows(settings, rate_hz)
     navigator.fusion.journaling = journaling or smooth
     hindsight, tally = Hindsight(), _Tally(len(recording.imu) * (2 if smooth else 1), on_progress)
     with closing(Smoother()) as smoother:
@@ -85,7 +99,7 @@ def navigate(
         if len(mended.fixes) == len(recording.fixes):
             return Run(_smoothed(smoother, rows, tally), navigator, forward)
 
-    navigator = Navigator(settings)
+    navigator = Navigator(settings, more_aids)
     navigator.fusion.journaling = True
     tally.total += len(recording.imu)
     with closing(Smoother()) as smoother:

@@ -1,6 +1,7 @@
 """Ties a relative estimate to the Earth. Place and heading can each come at any time, and neither is a small error."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,11 +12,16 @@ from ins_aided.fusion.update import Observation, update
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S, STAND_IN_PLACE, Geodetic, TangentPlane, normal_gravity
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.kernels import Array
+from ins_aided.sensors.epochs import Epoch
 from ins_aided.settings import Settings
 from ins_aided.strapdown import mechanisation
 
 _UNKNOWN_HEIGHT_SIGMA_M = 3000.0
 _SAME_REGION_M = 50e3
+
+
+class Blindness(NamedTuple):
+    distance_m: float = 0.0  # driven in an unknown direction since the last fix
 
 
 def first_origin(settings: Settings) -> Geodetic:
@@ -40,7 +46,7 @@ def anchor_at(estimate: Estimate, place: Geodetic, sigma_m: float, settings: Set
     lighter = normal_gravity(math.sin(latitude_rad), height_m) - normal_gravity(
         math.sin(place.latitude_rad), place.height_m
     )
-    estimate.assign(layout.ACCEL_BIAS, estimate.values[layout.ACCEL_BIAS] + lighter * estimate.nav_from_body[2])
+    estimate.values[layout.ACCEL_BIAS] += lighter * estimate.nav_from_body[2]
     enu_from_nav = mechanisation.enu_from_nav_of(estimate.nav)
     _turn_level_vectors(estimate, enu_from_nav)
     estimate.nav = mechanisation.nav_state(
@@ -58,19 +64,25 @@ def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float) -> N
     _turn_level_vectors(estimate, about_z(angle_rad))
     estimate.forget(slice(layout.HEADING, layout.HEADING + 1), np.array([[sigma_rad**2]]))
     if estimate.place_known:  # its position has followed the fixes, not the motion
-        estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION])
-    if "mag" in estimate.aids:  # its offset was learnt against the old heading
-        estimate.note("mag", estimate.status("mag")._replace(last_seen_ns=None))
-    estimate.heading_known, estimate.heading_doubts = True, 0
+        estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION].copy())
+    estimate.heading_known, estimate.turns = True, estimate.turns + 1
     _settle_earth_rate(estimate)
 
 
+def allow_for_any_direction(estimate: Estimate, epoch: Epoch) -> None:
+    """With a place but no heading, each metre driven may have gone any way, so position rests on the fixes alone."""
+    before_m = estimate.recall(Blindness).distance_m
+    distance_m = before_m + estimate.speed_m_s * epoch.duration_s
+    estimate.remember(Blindness(distance_m))
+    estimate.loosen(layout.POSITION, 2.0 * (distance_m**2 - before_m**2) * np.array((1.0, 1.0, 0.0)))
+
+
 def _turn_level_vectors(estimate: Estimate, rotation: Array) -> None:
-    turn = np.eye(layout.SIZE)
+    turn = np.eye(estimate.states.size)
     for block in (layout.ATTITUDE, layout.VELOCITY, layout.EARTH_RATE):
         turn[block, block] = rotation
     estimate.record(Break())
-    estimate.values, estimate.gathered = turn @ estimate.values, None
+    estimate.values, estimate.breaks = turn @ estimate.values, estimate.breaks + 1
     covariance = turn @ estimate.covariance @ turn.T
     estimate.covariance = 0.5 * (covariance + covariance.T)
     estimate.trail = np.column_stack((estimate.trail[:, 0], estimate.trail[:, 1:] @ rotation.T))
@@ -80,9 +92,9 @@ def _settle_earth_rate(estimate: Estimate) -> None:
     """Once the Earth's rate is known, the gyro biases give back the part of it that they had absorbed."""
     if not estimate.georeferenced or not estimate.covariance[layout.EARTH_RATE, layout.EARTH_RATE].any():
         return
-    jacobian = np.eye(layout.SIZE)[layout.EARTH_RATE]
+    jacobian = np.eye(estimate.states.size)[layout.EARTH_RATE]
     jacobian[:, layout.ATTITUDE] = -skew(estimate.earth_rate_nav)
     residual = estimate.earth_rate_nav - estimate.values[layout.EARTH_RATE]
     update(estimate, "earth_rate", Observation(residual, jacobian, np.full(3, (0.02 * EARTH_RATE_RAD_S) ** 2)))
     estimate.forget(layout.EARTH_RATE, np.zeros((3, 3)))
-    estimate.assign(layout.EARTH_RATE, 0.0)
+    estimate.values[layout.EARTH_RATE] = 0.0

@@ -46,7 +46,7 @@ def axle_velocity(
     velocity, rate = applied(vehicle_from_nav, velocity_nav), applied(vehicle_from_body, rate_body)
     offset = vector_at(values, layout.AXLE_OFFSET.start)
 
-    jacobian, by_rate = np.zeros((3, layout.SIZE)), crossed_with(offset)
+    jacobian, by_rate = np.zeros((3, len(values))), crossed_with(offset)
     put_matrix(jacobian, 0, layout.VELOCITY.start, vehicle_from_nav)
     put_gyro_columns(jacobian, 0, product(by_rate, vehicle_from_body), values, rate_body)
     put_matrix(jacobian, 0, layout.AXLE_OFFSET.start, cross_matrix(rate))

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion import layout, noise
+from ins_aided.fusion import noise
 from ins_aided.fusion.error_equations import imu_noise_in_errors, propagate, put_error_rates, put_transition
-from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
+from ins_aided.fusion.estimate import Estimate, Motion, earth_rate_in_use
 from ins_aided.fusion.imu_errors import calibrated, calibrated_force, calibrated_rate
 from ins_aided.fusion.journal import Prediction
 from ins_aided.fusion.layout import NAVIGATION
@@ -20,32 +20,14 @@ from ins_aided.strapdown.mechanisation import ecef_from_nav_in, integrate, midwa
 
 _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
-_NAVIGATION_ROWS = NAVIGATION.stop, layout.SIZE
 
 
-def predict(estimate: Estimate, epoch: Epoch, white: Array, walk: Array) -> None:
-    """`white` and `walk` are those of `ProcessNoise`."""
-    estimate.nav, estimate.covariance = estimate.nav.copy(), estimate.covariance.copy()
-    estimate.error_rates, estimate.transition = np.zeros(_NAVIGATION_ROWS), np.empty(_NAVIGATION_ROWS)
+def predict(estimate: Estimate, epoch: Epoch, process: noise.ProcessNoise) -> None:
+    rows, shape = slice(epoch.first_row, epoch.stop_row), (NAVIGATION.stop, estimate.states.size)
+    estimate.error_rates, estimate.transition = np.zeros(shape), np.empty(shape)
+    stamps_ns, signals = epoch.all_stamps_ns[rows], epoch.all_signals[rows]
     estimate.trail, estimate.rate_body_rad_s, estimate.load_body = _predict(
-        estimate.nav,
-        estimate.covariance,
-        estimate.error_rates,
-        estimate.transition,
-        estimate.values,
-        estimate.trail,
-        estimate.load_body,
-        epoch.all_stamps_ns,
-        epoch.all_signals,
-        epoch.first_row,
-        epoch.stop_row,
-        epoch.mean,
-        epoch.shake,
-        white,
-        walk,
-        noise.exposure(epoch, estimate),
-        estimate.georeferenced,
-        estimate.north_slaved,
+        estimate.motion, estimate.covariance, estimate.transition, stamps_ns, signals, epoch.mean, process
     )
     estimate.stamp_ns = epoch.end_ns
     if estimate.journal is not None:
@@ -56,58 +38,45 @@ def coasted(estimate: Estimate, epoch: Epoch, from_row: int, to_row: int) -> Est
     """A copy carried between two of the epoch's samples, for output between epochs. Its covariance stays."""
     later, taken = estimate.checkpoint(), slice(epoch.first_row + from_row - 1, epoch.first_row + to_row + 1)
     stamps_ns, signals = epoch.all_stamps_ns[taken], epoch.all_signals[taken]
-    later.nav, later.rate_body_rad_s = _coast(
-        later.nav, later.values, stamps_ns, signals, later.georeferenced, later.north_slaved
-    )
+    later.nav, later.rate_body_rad_s = _coast(later.motion, stamps_ns, signals)
     later.stamp_ns = stamps_ns.item(-1)
     return later
 
 
 @kernel
-def _coast(
-    nav: Array, values: Array, stamps_ns: Stamps, signals: Array, georeferenced: bool, north_slaved: bool
-) -> tuple[Array, Vector]:
+def _coast(motion: Motion, stamps_ns: Stamps, signals: Array) -> tuple[Array, Vector]:
     """The state at the last sample, and the rate there."""
-    rate, force = calibrated(values, signals)
-    earth_rate_ecef = applied(ecef_from_nav_in(nav), earth_rate_in_use(nav, values, georeferenced))
-    return integrate(nav, stamps_ns, rate, force, earth_rate_ecef, north_slaved), vector_at(rate[-1], 0)
+    nav, (rate, force) = motion.nav, calibrated(motion.values, signals)
+    earth_rate_ecef = applied(ecef_from_nav_in(nav), earth_rate_in_use(nav, motion.values, motion.georeferenced))
+    return integrate(nav, stamps_ns, rate, force, earth_rate_ecef, motion.north_slaved), vector_at(rate[-1], 0)
 
 
 @kernel
 def _predict(
-    nav: Array,
+    motion: Motion,
     covariance: Array,
-    rates: Array,
-    step: Array,
-    values: Array,
-    trail: Array,
-    load_body: Vector,
-    all_stamps_ns: Stamps,
-    all_signals: Array,
-    first_row: int,
-    stop_row: int,
+    transition: Array,
+    stamps_ns: Stamps,
+    signals: Array,
     mean: Array,
-    shake: Array,
-    white: Array,
-    walk: Array,
-    exposure: noise.Exposure,
-    georeferenced: bool,
-    north_slaved: bool,
+    process: noise.ProcessNoise,
 ) -> tuple[Array, Vector, Vector]:
-    """Changes the first four in place, which is quicker than returning them. Gives the trail, rate and load."""
-    stamps_ns, signals = all_stamps_ns[first_row:stop_row], all_signals[first_row:stop_row]
+    """Changes the arrays of the first three in place. Gives the trail, the rate and the load."""
+    nav, values, rates = motion.nav, motion.values, motion.error_rates
     duration_s = float(stamps_ns[-1] - stamps_ns[1]) * 1e-9
-    later = _coast(nav, values, stamps_ns, signals, georeferenced, north_slaved)[0]
+    later = _coast(motion, stamps_ns, signals)[0]
+
     rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))
-    earth_rate = earth_rate_in_use(nav, values, georeferenced)
-    put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, north_slaved)
-    put_transition(step, rates, duration_s)
-    imu_variance, walk_variance = noise.variances(white, walk, shake, duration_s, exposure)
-    propagate(covariance, step, imu_noise_in_errors(rates, imu_variance, duration_s), walk_variance)
+    earth_rate = earth_rate_in_use(nav, values, motion.georeferenced)
+    put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, motion.north_slaved)
+    put_transition(transition, rates, duration_s)
+    imu_variance, walk_variance = noise.variances(process, duration_s)
+    propagate(covariance, transition, imu_noise_in_errors(rates, imu_variance, duration_s), walk_variance)
+
     acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)
-    load_body = plus(load_body, plus(force, load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))
+    load = plus(motion.load_body, plus(force, motion.load_body, -1.0), 1.0 - math.exp(-duration_s / _SPRING_TIME_S))
     overwrite(nav, later)
-    return _extended(trail, duration_s, acceleration), rate, load_body
+    return _extended(motion.trail, duration_s, acceleration), rate, load
 
 
 @kernel_part

@@ -89,5 +89,5 @@ def propagate(covariance: Array, step: Array, imu_noise: Array, walk_variance: A
     for row in range(NAVIGATION.stop):
         for column in range(row + 1):
             covariance[row, column] = covariance[column, row] = corner[row, column]
-    for state in range(layout.SIZE):
+    for state in range(len(covariance)):
         covariance[state, state] += walk_variance[state]

@@ -1,13 +1,15 @@
 """All that the filter knows at one instant."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.journal import Entry, Fade
+from ins_aided.fusion.states import ErrorState, State
 from ins_aided.geometry.arrays import add_to, overwrite
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
@@ -15,7 +17,7 @@ from ins_aided.geometry.tuples import ZERO, Vector, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
-_NO_TRAIL = np.empty((0, 4))
+_Memory = TypeVar("_Memory")
 
 
 class AidStatus(NamedTuple):
@@ -37,50 +39,97 @@ class AidStatus(NamedTuple):
 _NEVER_SEEN = AidStatus()
 
 
+class Motion(NamedTuple):
+    """The members of an estimate that kernels take."""
+
+    nav: Array
+    values: Array
+    rate_body: Vector
+    load_body: Vector
+    trail: Array
+    error_rates: Array
+    georeferenced: bool
+    north_slaved: bool
+
+
 @dataclass
 class Estimate:
-    """Members are replaced, never changed in place, so that a checkpoint is a shallow copy."""
+    """Each step works on a checkpoint of the one before, so an estimate that has been handed out stays as it is."""
 
     stamp_ns: int
     nav: Array
-    values: Array  # of all but the navigation states, laid out like the error state
-    covariance: Array
+    states: ErrorState
     plane: TangentPlane  # at the map's origin
     north_slaved: bool
     place_known: bool = False  # until then the estimate sits at a stand-in place
     heading_known: bool = False
-    heading_confirmed: bool = False  # whether an alignment in motion has agreed with it
-    heading_doubts: int = 0  # alignments in a row that contradict the heading
-    blind_distance_m: float = 0.0  # driven in an unknown direction since the last fix
+    breaks: int = 0  # how often it has been moved or turned by more than a small error
+    turns: int = 0  # how many of those replaced the heading
     stationary: bool = False
-    gyro_grade_rad_s: float = math.inf  # the spread of gyro biases that has been inferred
     rate_body_rad_s: Vector = ZERO  # corrected mean over the last epoch
     load_body: Vector = ZERO  # specific force, as slow as the springs feel it
-    trail: Array = field(default_factory=lambda: _NO_TRAIL)  # duration and acceleration of past epochs, newest first
-    error_rates: Array = field(default_factory=lambda: np.zeros((9, layout.SIZE)))
-    transition: Array = field(default_factory=lambda: np.eye(9, layout.SIZE))  # of the errors over the last epoch
-    corrections: Array = field(default_factory=lambda: np.zeros(layout.SIZE))  # since the constraint was last gathered
-    gathered: Array | None = None  # the constraint's running sums
-    fix_sigma_m: Vector = ZERO  # as stated by the last fix
-    fix_wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed that error moves
-    fix_trend: Vector = ZERO  # recent normalised innovations, low-passed
-    passed_place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
-    fix_frozen: bool = False  # whether the receiver is repeating that place
-    usual_field_t: Vector | None = None  # the undisturbed field: east, north and up
-    velocity_distrust_s: float = 0.0  # how long GNSS velocity must agree before it is fused again
-    seen_moving_ns: int | None = None  # when GNSS velocity last showed motion
-    shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed
-    tilt_corrections: Vector = ZERO  # lately, about x and y, and their expected square
-    top_speed_m_s: float = 0.0  # since the last stop
-    moving_shake: float = 0.0  # what the accelerometers show while the vehicle moves
-    journal: list[Entry] | None = None  # of the last step, if one is kept; the one member that grows in place
+    tilt_variance_removed: float = 0.0  # by all updates so far
+    journal: list[Entry] | None = None  # of the last step, if one is kept
     aids: dict[str, AidStatus] = field(default_factory=dict)
+    memories: dict[type, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.values, self.covariance = self.states.start()  # the values of the navigation states are in `nav`
+        self.corrections = np.zeros(self.states.size)  # the sum of all so far
+        self.trail = np.empty((0, 4))  # duration and acceleration of past epochs, newest first
+        # Of the navigation errors, over the last epoch.
+        self.error_rates, self.transition = np.zeros((9, self.states.size)), np.eye(9, self.states.size)
 
     def checkpoint(self) -> "Estimate":
+        """Copies the members that are changed in place."""
         twin = object.__new__(Estimate)
         twin.__dict__ = self.__dict__.copy()
+        twin.nav, twin.values, twin.covariance = self.nav.copy(), self.values.copy(), self.covariance.copy()
+        twin.corrections, twin.aids, twin.memories = self.corrections.copy(), self.aids.copy(), self.memories.copy()
         twin.journal = None
         return twin
+
+    def carry(self, states: Iterable[State]) -> None:
+        """Appends those that it does not carry yet, independent of the rest. Call it before a prediction."""
+        old, self.states = slice(self.states.size), self.states.with_states(states)
+        values, covariance = self.states.start()
+        values[old], covariance[old, old] = self.values, self.covariance
+        self.values, self.covariance = values, covariance
+        self.corrections = np.pad(self.corrections, (0, self.states.size - old.stop))
+
+    def place_of(self, state: State) -> slice:
+        """In `values`, the covariance and a Jacobian's columns."""
+        return self.states.places[state]
+
+    def index_of(self, state: State) -> int:
+        return self.states.places[state].start
+
+    def belief(self, state: State) -> tuple[Array, Array]:
+        """Values and sigmas, also of a state whose aid has not joined."""
+        if place := self.states.places.get(state):
+            return self.values[place], np.sqrt(np.maximum(self.covariance.diagonal()[place], 0.0))
+        return state.start(self.states.settings)
+
+    def recall(self, kind: type[_Memory]) -> _Memory:
+        """What was last remembered of that type, else its defaults."""
+        return self.memories.get(kind) or kind()
+
+    def remember(self, memory: Any) -> None:
+        """It must never be changed in place: late readings take the filter back to earlier estimates."""
+        self.memories[type(memory)] = memory
+
+    @property
+    def motion(self) -> Motion:
+        return Motion(
+            self.nav,
+            self.values,
+            self.rate_body_rad_s,
+            self.load_body,
+            self.trail,
+            self.error_rates,
+            self.place_known and self.heading_known,
+            self.north_slaved,
+        )
 
     @property
     def velocity_nav(self) -> Array:
@@ -122,37 +171,29 @@ class Estimate:
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
     def note(self, aid: str, status: AidStatus) -> None:
-        self.aids = {**self.aids, aid: status}
+        self.aids[aid] = status
 
     def correct(self, error: Array) -> None:
-        self.nav, self.values, self.corrections = self.nav.copy(), self.values.copy(), self.corrections.copy()
-        add_error(self.nav, self.values, self.corrections, error, self.north_slaved)
+        _add_error(self.nav, self.values, self.corrections, error, self.states.bounds, self.north_slaved)
 
     def loosen(self, block: slice, variance: Array) -> None:
         """Adds uncertainty to one part."""
-        self.covariance = self.covariance.copy()
         self.covariance[block, block] += np.diag(variance)
 
     def forget(self, block: slice, covariance: Array) -> None:
         """Makes one part independent of the rest, with this covariance."""
-        self.covariance = self.covariance.copy()
         self.covariance[block, :] = self.covariance[:, block] = 0.0
         self.covariance[block, block] = covariance
         self.record(Fade(block, 0.0))
 
     def fade(self, block: slice, kept: Array, variance: Array) -> None:
         """One step of a Gauss-Markov process."""
-        self.values, self.covariance = self.values.copy(), self.covariance.copy()
         _fade(self.values, self.covariance, block.start, kept, variance)
         self.record(Fade(block, kept))
 
     def record(self, entry: Entry) -> None:
         if self.journal is not None:
             self.journal.append(entry)
-
-    def assign(self, block: slice | int, value: Array | float) -> None:
-        self.values = self.values.copy()
-        self.values[block] = value
 
 
 @kernel_part
@@ -162,11 +203,12 @@ def earth_rate_in_use(nav: Array, values: Array, georeferenced: bool) -> Vector:
 
 
 @kernel
-def add_error(nav: Array, values: Array, corrections: Array, error: Array, north_slaved: bool) -> None:
+def _add_error(nav: Array, values: Array, corrections: Array, error: Array, bounds: Array, north_slaved: bool) -> None:
     attitude, velocity = vector_at(error, layout.ATTITUDE.start), vector_at(error, layout.VELOCITY.start)
-    position, others = vector_at(error, layout.POSITION.start), layout.NAVIGATION.stop
+    position = vector_at(error, layout.POSITION.start)
     overwrite(nav, mechanisation.corrected(nav, attitude, velocity, position, north_slaved))
-    add_to(values[others:], error[others:], 1.0)
+    for state in range(layout.NAVIGATION.stop, len(values)):
+        values[state] = min(max(values[state] + error[state], bounds[state, 0]), bounds[state, 1])
     add_to(corrections, error, 1.0)
 
 
@@ -175,7 +217,7 @@ def _fade(values: Array, covariance: Array, first: int, kept: Array, variance: A
     for state in range(first, first + len(kept)):
         share = kept[state - first]
         values[state] *= share
-        for other in range(layout.SIZE):
+        for other in range(len(values)):
             covariance[state, other] *= share
             covariance[other, state] *= share
         covariance[state, state] += variance[state - first]

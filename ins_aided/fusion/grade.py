@@ -5,6 +5,7 @@ minutes of GNSS. Where x and y prove far better than the default spread, z is gi
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from ins_aided.fusion.update import Observation, update
 _TELLING_RAD_S = 3e-4
 _MARGIN = 2.0
 _YAW_BIAS = layout.GYRO_BIAS.stop - 1
-_JACOBIAN = np.eye(layout.SIZE)[_YAW_BIAS : _YAW_BIAS + 1]
+
+
+class _Grade(NamedTuple):
+    spread_rad_s: float = math.inf  # of the biases, as inferred so far
 
 
 def infer_gyro_grade(estimate: Estimate) -> None:
@@ -25,14 +29,10 @@ def infer_gyro_grade(estimate: Estimate) -> None:
         return
     level = slice(layout.GYRO_BIAS.start, _YAW_BIAS)
     size = math.sqrt((math.hypot(*estimate.values[level].tolist()) ** 2 + sum(estimate.variances(level))) / 2.0)
-    spread, before = _MARGIN * size, estimate.gyro_grade_rad_s
+    spread, before = _MARGIN * size, estimate.recall(_Grade).spread_rad_s
     if size > _TELLING_RAD_S or spread > 0.8 * before:
         return
     variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
-    update(
-        estimate,
-        "gyro_grade",
-        Observation(-estimate.values[_YAW_BIAS : _YAW_BIAS + 1], _JACOBIAN, np.array((variance,))),
-        3.0,
-    )
-    estimate.gyro_grade_rad_s = spread
+    jacobian = np.eye(1, estimate.states.size, _YAW_BIAS)
+    update(estimate, "gyro_grade", Observation(-jacobian @ estimate.values, jacobian, np.array((variance,))), 3.0)
+    estimate.remember(_Grade(spread))

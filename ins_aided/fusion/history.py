@@ -3,9 +3,12 @@
 import math
 from bisect import bisect_left, insort
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from ins_aided.alignment.result import Alignment
+from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.sensors.epochs import Epoch
@@ -36,14 +39,15 @@ def _is_sound(estimate: Estimate) -> bool:
 
 
 class Fusion:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, more_aids: Sequence[type[Aid[Any]]] = ()) -> None:
         self.estimate: Estimate | None = None
         self.journaling = False  # whether each estimate carries the journal of its step
         self.history_ns = round(settings.filter.history_s * NS_PER_S)  # 0 saves time where nothing comes late
         self.too_late: Counter[str] = Counter()  # by the type of input
         self.breakdowns = 0
         self.lateness_s: dict[str, float] = {}  # of the last one that was
-        self._filter = Filter(settings)
+        self._more_aids = more_aids
+        self._filter = Filter(settings, more_aids)
         self.takes = self._filter.takes
         self._steps: list[_Step] = []
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
@@ -51,7 +55,7 @@ class Fusion:
 
     def reconfigure(self, settings: Settings) -> None:
         """Goes on from the present estimate with other lever arms."""
-        self._filter = Filter(settings)
+        self._filter = Filter(settings, self._more_aids)
 
     def add(self, reading: FilterInput) -> None:
         due_ns, steps = _due_ns(reading), self._steps

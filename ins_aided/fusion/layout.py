@@ -1,7 +1,8 @@
-"""Where each part lies in the error state. An error is what must be added to the estimate to reach the truth.
+"""Where the core's parts lie in the error state. The states of the aids follow, in the order in which they join.
 
-Attitude, velocity and position errors are in the level frame at the estimated place. The attitude error turns the
-velocity with it (a right-invariant error), so a measurement in body axes cannot appear to observe heading.
+An error is what must be added to the estimate to reach the truth. Attitude, velocity and position errors are in the
+level frame at the estimated place. The attitude error turns the velocity with it (a right-invariant error), so a
+measurement in body axes cannot appear to observe heading.
 """
 
 ATTITUDE = slice(0, 3)
@@ -18,17 +19,7 @@ EARTH_RATE = slice(23, 26)  # in the level frame; estimated only while latitude 
 
 MOUNTING = slice(26, 28)  # pitch and yaw of the body frame in the vehicle
 AXLE_OFFSET = slice(28, 31)
-SLIP_GAIN = 31
-PITCH_GAIN = 32
-WHEEL_SCALE = 33
-WHEEL_DELAY = 34
 
-POSITION_DELAY = 35
-VELOCITY_DELAY = 36
-FIX_ERROR = slice(37, 40)  # the slowly wandering part; east, north and up
-MAGNETIC_OFFSET = 40
-
-SIZE = 41
 HEADING = 2
 GYRO_SCALES = slice(GYRO_SCALE.start, GYRO_COUPLING.stop)
 ALL_SCALES = slice(GYRO_SCALE.start, ACCEL_SCALE.stop)

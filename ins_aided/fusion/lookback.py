@@ -4,6 +4,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.error_equations import put_transition
+from ins_aided.fusion.estimate import Motion
 from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns
 from ins_aided.geometry.matrices import Matrix, rotation_of
 from ins_aided.geometry.tuples import Vector, compose, plus, quaternion_at, scaled, turn, vector_in_row
@@ -38,10 +39,10 @@ def acceleration_at(trail: Array, age_s: float) -> Vector:
 
 
 @kernel_part
-def motion_then(nav: Array, rate_body: Vector, trail: Array, age_s: float) -> tuple[Vector, Matrix]:
+def motion_then(motion: Motion, age_s: float) -> tuple[Vector, Matrix]:
     """The velocity in the level frame and `nav_from_body`, taking the present rate to have held."""
-    attitude = compose(quaternion_at(nav, NAV_FROM_BODY), turn(scaled(rate_body, -age_s)))
-    return plus(velocity_in(nav), changes_since(trail, age_s)[0], -1.0), rotation_of(attitude)
+    attitude = compose(quaternion_at(motion.nav, NAV_FROM_BODY), turn(scaled(motion.rate_body, -age_s)))
+    return plus(velocity_in(motion.nav), changes_since(motion.trail, age_s)[0], -1.0), rotation_of(attitude)
 
 
 @kernel_part

@@ -17,6 +17,7 @@ from ins_aided.errors import InputError
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.journal import Break, Entry, Fade, Prediction, Update
+from ins_aided.fusion.states import ErrorState
 from ins_aided.geometry.rotations import about_z, heading_between
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
@@ -33,6 +34,7 @@ class Smoother:
     def __init__(self) -> None:
         self._block: list[tuple[Epoch, Estimate]] = []
         self._offsets: list[int] = []
+        self._states: list[ErrorState] = []  # of each step; declarations need not be such as pickle can carry
         self._store = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY_BYTES)  # noqa: SIM115 (`close` does)
 
     def close(self) -> None:
@@ -40,7 +42,10 @@ class Smoother:
 
     def add(self, epoch: Epoch, estimate: Estimate) -> None:
         packed = estimate.checkpoint()
-        packed.journal, packed.covariance = estimate.journal, estimate.covariance[_triangle()]
+        packed.journal, packed.covariance = estimate.journal, estimate.covariance[_triangle(estimate.states.size)]
+        self._states.append(packed.states)
+        del packed.states
+        packed.memories.clear()
         self._block.append((epoch, packed))
         if len(self._block) == _STEPS_IN_A_BLOCK:
             self._offsets.append(self._store.tell())
@@ -64,7 +69,7 @@ class Smoother:
             if later and later.journal and not any(isinstance(entry, Break) for entry in later.journal):
                 error, covariance = step_back(estimate.covariance, later.journal, later.covariance, error, covariance)
             else:
-                error, covariance = np.zeros(layout.SIZE), estimate.covariance
+                error, covariance = np.zeros(estimate.states.size), estimate.covariance
             smoothed = estimate.checkpoint()
             smoothed.covariance = covariance
             smoothed.correct(error)
@@ -86,8 +91,10 @@ class Smoother:
                 self._store.seek(self._offsets.pop())
                 self._block = pickle.load(self._store)
             epoch, estimate = self._block.pop()
-            covariance = np.empty((layout.SIZE, layout.SIZE))
-            covariance[_triangle()] = covariance.T[_triangle()] = estimate.covariance
+            estimate.states = self._states.pop()
+            size = estimate.states.size
+            covariance = np.empty((size, size))
+            covariance[_triangle(size)] = covariance.T[_triangle(size)] = estimate.covariance
             estimate.covariance = covariance
             yield epoch, estimate
 
@@ -96,9 +103,11 @@ def step_back(earlier: Array, journal: list[Entry], later: Array, error: Array, 
     """The smoothed error and covariance before a step, from those after it.
 
     `earlier` and `later` are the filter's covariances at the step's two ends. No aid measures a state that fades
-    later in the same step, so the step is taken as one transition followed by all its updates.
+    later in the same step, so the step is taken as one transition followed by all its updates. States that join
+    in the step owe nothing to those before it.
     """
-    prior, moved, kept = later.copy(), earlier.copy(), np.ones(len(later))
+    prior, moved, kept = later.copy(), np.zeros((len(later), len(earlier))), np.ones(len(later))
+    moved[: len(earlier)] = earlier
     for entry in reversed(journal):
         if isinstance(entry, Fade):
             kept[entry.states] *= entry.kept
@@ -132,8 +141,8 @@ def _full_gain(update: Update, after: Array) -> Array:
 
 
 @cache
-def _triangle() -> tuple[NDArray[np.intp], ...]:
-    return np.triu_indices(layout.SIZE)
+def _triangle(size: int) -> tuple[NDArray[np.intp], ...]:
+    return np.triu_indices(size)
 
 
 def _heading_found(relative: Estimate, next_epoch: Epoch, found: Estimate) -> tuple[float, float]:
@@ -144,7 +153,7 @@ def _heading_found(relative: Estimate, next_epoch: Epoch, found: Estimate) -> tu
 
 
 def _turn(estimate: Estimate, angle_rad: float, variance: float) -> None:
-    turn, rotation = np.zeros(layout.SIZE), np.eye(layout.SIZE)
+    turn, rotation = np.zeros(estimate.states.size), np.eye(estimate.states.size)
     turn[layout.HEADING] = angle_rad
     rotation[layout.ATTITUDE, layout.ATTITUDE] = rotation[layout.VELOCITY, layout.VELOCITY] = about_z(angle_rad)
     estimate.correct(turn)

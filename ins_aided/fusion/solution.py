@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
@@ -42,46 +43,59 @@ class Solution(NamedTuple):
     stationary: bool
 
 
-def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
-    nav, values, plane = estimate.nav, estimate.values, estimate.plane
-    place, *parts, covariance = on_plane(
-        nav,
-        values,
-        estimate.covariance,
-        estimate.rate_body_rad_s,
-        vector_at(imu_position_m, 0),
-        plane.origin_ecef,
-        plane.plane_from_ecef,
+class Placing(NamedTuple):
+    """What it takes, beside the estimate's arrays, to put base_link on the map."""
+
+    imu_position_m: Vector
+    rate_body: Vector
+    origin_ecef: Array
+    plane_from_ecef: Array
+    fix_delay: int  # where that state lies, or 0
+    place_known: bool
+    heading_known: bool
+    stationary: bool
+
+
+def placing_of(estimate: Estimate, imu_position_m: Vector) -> Placing:
+    plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
+    flags = estimate.place_known, estimate.heading_known, estimate.stationary
+    return Placing(
+        imu_position_m, estimate.rate_body_rad_s, plane.origin_ecef, plane.plane_from_ecef, delay.start, *flags
     )
+
+
+def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
+    placing = placing_of(estimate, vector_at(imu_position_m, 0))
+    place, *parts, covariance, stationary = on_plane(estimate.nav, estimate.values, estimate.covariance, placing)
     position, velocity, attitude, enu_from_plane = map(np.array, parts)
     by_turn_and_velocity = np.hstack((attitude.T @ skew(velocity), attitude.T))
     twist_covariance = by_turn_and_velocity @ covariance[3:, 3:] @ by_turn_and_velocity.T
-    if estimate.place_known and not estimate.heading_known:
-        allow_for_any_heading(covariance, vector_at(velocity, 0))
+    allow_for_any_heading(covariance, vector_at(velocity, 0), placing)
     return Solution(
-        estimate.stamp_ns,
-        Geodetic(*place) if estimate.place_known else None,
-        position,
-        velocity,
-        attitude,
-        enu_from_plane,
-        np.array(applied(vehicle_from_body_in(values), estimate.rate_body_rad_s)),
-        covariance,
-        twist_covariance,
-        estimate.stationary or is_surely_still(nav, estimate.covariance, estimate.rate_body_rad_s),
+        stamp_ns=estimate.stamp_ns,
+        place=Geodetic(*place) if estimate.place_known else None,
+        position_m=position,
+        velocity_m_s=velocity,
+        plane_from_vehicle=attitude,
+        enu_from_plane=enu_from_plane,
+        rate_vehicle_rad_s=np.array(applied(vehicle_from_body_in(estimate.values), estimate.rate_body_rad_s)),
+        covariance=covariance,
+        twist_covariance=twist_covariance,
+        stationary=stationary,
     )
 
 
 @kernel_part
-def allow_for_any_heading(covariance: Array, velocity_m_s: Vector) -> None:
+def allow_for_any_heading(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
     """With a place but no heading, the map faces east and the vehicle any way."""
-    covariance[5, 5] += math.pi**2 / 3.0
-    covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
-    covariance[7, 7] += dot(velocity_m_s, velocity_m_s)
+    if placing.place_known and not placing.heading_known:
+        covariance[5, 5] += math.pi**2 / 3.0
+        covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
+        covariance[7, 7] += dot(velocity_m_s, velocity_m_s)
 
 
 @kernel_part
-def is_surely_still(nav: Array, covariance: Array, rate_body: Vector) -> bool:
+def _is_surely_still(nav: Array, covariance: Array, rate_body: Vector) -> bool:
     """Also while passengers rock the IMU, or the detector's window is still filling, if the speed is surely nil."""
     velocity, x = mechanisation.velocity_in(nav), layout.VELOCITY.start
     speed_m_s = math.sqrt(dot(velocity, velocity))
@@ -92,27 +106,22 @@ def is_surely_still(nav: Array, covariance: Array, rate_body: Vector) -> bool:
 
 @kernel
 def on_plane(
-    nav: Array,
-    values: Array,
-    covariance: Array,
-    rate_body: Vector,
-    imu_position_m: Vector,
-    origin_ecef: Array,
-    plane_from_ecef: Array,
-) -> tuple[Vector, Vector, Vector, Matrix, Matrix, Array]:
-    """The members of a solution from `place` to `enu_from_plane`, and its covariance."""
+    nav: Array, values: Array, covariance: Array, placing: Placing
+) -> tuple[Vector, Vector, Vector, Matrix, Matrix, Array, bool]:
+    """The members of a solution from `place` to `enu_from_plane`, its covariance, and whether it is stationary."""
+    imu_position_m, rate_body, origin_ecef, plane_from_ecef, delay = placing[:5]
     to_plane, nav_from_body = matrix_at(plane_from_ecef, 0, 0), mechanisation.nav_from_body_in(nav)
     plane_from_nav = product(to_plane, mechanisation.ecef_from_nav_in(nav))
     # A fix cannot be stamped before it is made. A delay surely below zero is the IMU's, and the vehicle is further on.
-    delay, imu_velocity = layout.POSITION_DELAY, mechanisation.velocity_in(nav)
-    ahead_s = max(-float(values[delay]) - 2.0 * math.sqrt(max(covariance[delay, delay], 0.0)), 0.0)
+    imu_velocity = mechanisation.velocity_in(nav)
+    ahead_s = max(-float(values[delay]) - 2.0 * math.sqrt(max(covariance[delay, delay], 0.0)), 0.0) if delay else 0.0
     lever = plus(scaled(imu_velocity, ahead_s), applied(nav_from_body, imu_position_m), -1.0)
     base = mechanisation.corrected(nav, ZERO, ZERO, lever, False)
     place = mechanisation.geodetic_of(base)
     velocity = plus(imu_velocity, applied(nav_from_body, cross(rate_body, imu_position_m)), -1.0)
     plane_from_vehicle = product(product(plane_from_nav, nav_from_body), transposed(vehicle_from_body_in(values)))
 
-    jacobian = np.zeros((9, layout.SIZE))
+    jacobian = np.zeros((9, len(values)))
     put_matrix(jacobian, 0, layout.POSITION.start, plane_from_nav)
     put_matrix(jacobian, 0, layout.ATTITUDE.start, product(plane_from_nav, crossed_with(lever)))
     put_matrix(jacobian, 3, layout.ATTITUDE.start, plane_from_nav)
@@ -126,4 +135,5 @@ def on_plane(
         plane_from_vehicle,
         product(enu_from_ecef(place[0], place[1]), transposed(to_plane)),
         jacobian @ covariance @ jacobian.T,
+        placing.stationary or _is_surely_still(nav, covariance, rate_body),
     )

@@ -1,15 +1,17 @@
 """What the filter does with an alignment: start, take up a heading, or start again when it has gone wrong."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids import pose_hint
+from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.aids.pose_hint import PoseHintAid
 from ins_aided.fusion.anchoring import anchor_at, first_origin, turn_to_heading
-from ins_aided.fusion.calibration import prior
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.states import ErrorState
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z, heading_between
 from ins_aided.settings import Settings
@@ -23,9 +25,15 @@ _DOUBTS_TO_START_AGAIN = 3
 _UNSEEN_YAW_BIAS_SPREADS = 4.0
 
 
-def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Settings) -> Estimate:
+class _Doubts(NamedTuple):
+    confirmed: bool = False  # whether an alignment in motion has agreed with the heading
+    in_a_row: int = 0  # alignments that contradict it
+    turns: int = 0  # of the estimate then: a new heading is not in doubt
+
+
+def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     if estimate is None:
-        return _start(alignment, settings)
+        return _start(alignment, core, settings)
     if not alignment.has_heading:
         return estimate
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
@@ -33,19 +41,18 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, settings: Se
         return estimate  # the map is the frame in which it set out, and turning now would put a kink in the track
     surer = alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
     # A pose that was set by hand is on the user's map, which need not face east.
-    better = surer and alignment.at_rest and not estimate.status(pose_hint.NAME).fused
+    better = surer and alignment.at_rest and not estimate.status(PoseHintAid.name).fused
     if not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
-            return _start_again(estimate, alignment, settings)
+            return _start_again(estimate, alignment, core, settings)
         turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
     elif not alignment.at_rest and alignment.velocity_body_m_s.any():  # only motion can overrule a heading
         contradicts = abs(turn_rad) > max(_CONTRADICTION_RAD, 3.0 * alignment.heading_sigma_rad)
-        estimate.heading_confirmed |= not contradicts
-        estimate.heading_doubts = (
-            estimate.heading_doubts + 1 if contradicts and _is_outvoted(estimate, alignment) else 0
-        )
-        if estimate.heading_doubts >= _DOUBTS_TO_START_AGAIN:
-            return _start_again(estimate, alignment, settings)
+        confirmed, count, turns = estimate.recall(_Doubts)
+        count = count * (turns == estimate.turns) + 1 if contradicts and _is_outvoted(estimate, alignment) else 0
+        estimate.remember(_Doubts(confirmed or not contradicts, count, estimate.turns))
+        if count >= _DOUBTS_TO_START_AGAIN:
+            return _start_again(estimate, alignment, core, settings)
     return estimate
 
 
@@ -60,7 +67,7 @@ def _is_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
     status = estimate.status("gnss_position")
     agrees = status.rejected_since_ns is None and status.noise_factor < 10.0
     # A heading that is half a turn wrong also ends in reversing, but only once the fixes have forced it to.
-    agrees = agrees and (estimate.heading_confirmed or not status.resets)
+    agrees = agrees and (estimate.recall(_Doubts).confirmed or not status.resets)
     return not (reversing and agrees and estimate.speed_m_s < 4.0 and estimate.status("zvu").fused > 0)
 
 
@@ -73,7 +80,7 @@ def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
     return estimate.status("zvu").fused > 0 and bool(consistent)
 
 
-def _start(alignment: Alignment, settings: Settings) -> Estimate:
+def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     origin = first_origin(settings)
     enu_from_body = alignment.enu_from_body
     if not alignment.has_heading and settings.datum:
@@ -81,27 +88,25 @@ def _start(alignment: Alignment, settings: Settings) -> Estimate:
     nav = nav_state(origin, enu_from_body @ alignment.velocity_body_m_s, enu_from_body)
     # The map's origin is where base_link starts.
     origin = TangentPlane(origin).place_of(-enu_from_body @ settings.imu.position_m) if not settings.datum else origin
-    values, covariance = prior(settings)
+    estimate = Estimate(alignment.stamp_ns, nav, core, TangentPlane(origin), settings.filter.frame == "north")
     heading_sigma_rad = alignment.heading_sigma_rad if alignment.has_heading else 0.0  # it defines the relative frame
     sigmas = (
         [alignment.tilt_sigma_rad] * 2 + [heading_sigma_rad] + [alignment.velocity_sigma_m_s or _RESTING_SIGMA_M_S] * 3
     )
-    covariance[:6, :6] = np.diag(np.square(sigmas))
+    estimate.covariance[:6, :6] = np.diag(np.square(sigmas))
     if not alignment.at_rest:
         yaw_bias = layout.GYRO_BIAS.stop - 1
-        covariance[yaw_bias, yaw_bias] *= _UNSEEN_YAW_BIAS_SPREADS**2
-    estimate = Estimate(
-        alignment.stamp_ns, nav, values, covariance, TangentPlane(origin), settings.filter.frame == "north"
-    )
+        estimate.covariance[yaw_bias, yaw_bias] *= _UNSEEN_YAW_BIAS_SPREADS**2
     estimate.heading_known = alignment.has_heading
     return estimate
 
 
-def _start_again(old: Estimate, alignment: Alignment, settings: Settings) -> Estimate:
+def _start_again(old: Estimate, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     """Keeps the map and the aids' counts, and nothing else."""
-    estimate = _start(alignment, settings)
+    estimate = _start(alignment, core, settings)
     if old.place_known:
-        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), 100.0 + 3.0 * max(old.fix_sigma_m), settings)
+        sigma_m = 100.0 + 3.0 * max(old.recall(GnssPosition.Memory).sigma_m)
+        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, settings)
         estimate.plane = old.plane
     for name, status in old.aids.items():
         estimate.note(name, type(status)(status.fused, status.rejected, status.resets))

@@ -5,6 +5,7 @@ from typing import Any
 from ins_aided.fusion import layout
 from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.history import Fusion
+from ins_aided.fusion.noise import Review
 
 _RARELY = 0.2  # the share of rejections that still counts as outliers
 
@@ -18,7 +19,7 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
         "heading_known": estimate.heading_known,
         "gyro_bias_rad_s": estimate.values[layout.GYRO_BIAS].round(7).tolist(),
         "accel_bias_m_s2": estimate.values[layout.ACCEL_BIAS].round(5).tolist(),
-        "shake_factor": round(estimate.shake_factor, 3),
+        "shake_factor": round(estimate.recall(Review).shake_factor, 3),
         "aids": {
             name: {
                 "fused": status.fused,

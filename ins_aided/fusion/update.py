@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import journal
-from ins_aided.fusion.estimate import Estimate, add_error
+from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.layout import NOTHING
 from ins_aided.geometry.arrays import add_to
 from ins_aided.geometry.tuples import Vector, vector_at
@@ -37,25 +37,15 @@ def update(
 
     The spared states count toward the uncertainty but are not corrected (Schmidt's filter).
     """
-    before, estimate.covariance = estimate.covariance, estimate.covariance.copy()
-    estimate.nav, estimate.values = estimate.nav.copy(), estimate.values.copy()
-    estimate.corrections = estimate.corrections.copy()
-    tilt, judged = _update(
-        estimate.nav,
-        estimate.values,
-        estimate.corrections,
-        estimate.covariance,
-        estimate.north_slaved,
-        *observation,
-        gate_sigmas,
-        spared.start,
-        spared.stop,
-    )
-    about_x, about_y, expected = estimate.tilt_corrections
-    estimate.tilt_corrections = about_x + tilt[0], about_y + tilt[1], expected + tilt[2]
+    before = None if estimate.journal is None else estimate.covariance.copy()
+    error = np.zeros(len(estimate.values))
+    tilt_variance, judged = _update(estimate.covariance, error, observation, gate_sigmas, (spared.start, spared.stop))
     innovation = Innovation._make(judged)
-    if estimate.journal is not None:
-        estimate.journal.append(_entry(aid, before, observation, innovation.mean_square, gate_sigmas, spared))
+    if innovation.mean_square <= gate_sigmas**2:
+        estimate.correct(error)
+        estimate.tilt_variance_removed += tilt_variance
+    if before is not None:
+        estimate.record(_entry(aid, before, observation, innovation.mean_square, gate_sigmas, spared))
     return innovation
 
 
@@ -75,37 +65,27 @@ def _entry(
 
 @kernel
 def _update(
-    nav: Array,
-    values: Array,
-    corrections: Array,
-    covariance: Array,
-    north_slaved: bool,
-    residual: Array,
-    jacobian: Array,
-    variance: Array,
-    repeats: float,
-    gate_sigmas: float,
-    first_spared: int,
-    spared_stop: int,
-) -> tuple[Vector, tuple[float, float, Vector]]:
-    """Changes the first four. Gives what to add to `tilt_corrections`, and the innovation."""
+    covariance: Array, error: Array, observation: Observation, gate_sigmas: float, spared: tuple[int, int]
+) -> tuple[float, tuple[float, float, Vector]]:
+    """Reduces the covariance and fills in the error. Gives the variance that tilt has lost, and the innovation."""
+    residual, jacobian, variance, repeats = observation
     shared = jacobian @ covariance
     predicted = shared @ jacobian.T
     innovation = _judged(predicted, residual, variance)
     if not innovation[0] <= gate_sigmas**2:
-        return (0.0, 0.0, 0.0), innovation
+        return 0.0, innovation
 
     # The reduction is the product of a matrix with itself, so the covariance stays symmetric.
     white_from_rows = whitening(predicted, variance * _inflation(innovation[0], repeats))
     root = white_from_rows @ shared
-    error, reduction = root.T @ (white_from_rows @ residual), root.T @ root
-    for state in range(first_spared, spared_stop):
+    add_to(error, root.T @ (white_from_rows @ residual), 1.0)
+    reduction = root.T @ root
+    for state in range(spared[0], spared[1]):
         error[state] = 0.0
-        for other in range(first_spared, spared_stop):
+        for other in range(spared[0], spared[1]):
             reduction[state, other] = 0.0
     add_to(covariance, reduction, -1.0)
-    add_error(nav, values, corrections, error, north_slaved)
-    return (float(error[0]), float(error[1]), float(reduction[0, 0] + reduction[1, 1])), innovation
+    return float(reduction[0, 0] + reduction[1, 1]), innovation
 
 
 @kernel_part

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.solution import Solution, allow_for_any_heading, is_surely_still, on_plane
+from ins_aided.fusion.solution import Placing, Solution, allow_for_any_heading, on_plane, placing_of
 from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.geometry.tuples import Vector, scaled, vector_at
@@ -66,19 +66,8 @@ class Trajectory:
 
     def append_estimate(self, estimate: Estimate, imu_position_m: Vector) -> None:
         """The same as appending its solution, in a fraction of the time."""
-        _fill_from_estimate(
-            self._new_row(estimate.stamp_ns),
-            estimate.nav,
-            estimate.values,
-            estimate.covariance,
-            estimate.rate_body_rad_s,
-            imu_position_m,
-            estimate.plane.origin_ecef,
-            estimate.plane.plane_from_ecef,
-            estimate.place_known,
-            estimate.heading_known,
-            estimate.stationary,
-        )
+        row, placing = self._new_row(estimate.stamp_ns), placing_of(estimate, imu_position_m)
+        _fill_from_estimate(row, estimate.nav, estimate.values, estimate.covariance, placing)
 
     @property
     def stamps_ns(self) -> Stamps:
@@ -122,26 +111,11 @@ class Trajectory:
 
 
 @kernel
-def _fill_from_estimate(
-    row: Array,
-    nav: Array,
-    values: Array,
-    errors: Array,
-    rate_body: Vector,
-    imu_position_m: Vector,
-    origin_ecef: Array,
-    plane_from_ecef: Array,
-    place_known: bool,
-    heading_known: bool,
-    stationary: bool,
-) -> None:
-    place, position, velocity, attitude, enu_from_plane, covariance = on_plane(
-        nav, values, errors, rate_body, imu_position_m, origin_ecef, plane_from_ecef
-    )
-    if place_known and not heading_known:
-        allow_for_any_heading(covariance, velocity)
-    stationary = stationary or is_surely_still(nav, errors, rate_body)
-    _fill(row, place if place_known else _NOWHERE, position, velocity, attitude, enu_from_plane, covariance, stationary)
+def _fill_from_estimate(row: Array, nav: Array, values: Array, errors: Array, placing: Placing) -> None:
+    place, position, velocity, attitude, enu_from_plane, covariance, stationary = on_plane(nav, values, errors, placing)
+    allow_for_any_heading(covariance, velocity, placing)
+    place = place if placing.place_known else _NOWHERE
+    _fill(row, place, position, velocity, attitude, enu_from_plane, covariance, stationary)
 
 
 @kernel_part

@@ -8,7 +8,7 @@ import numpy as np
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.kernels import Array
-from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples, MagneticField
+from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples, MagneticField, Reading
 from ins_aided.sensors.stamp_repair import StampRepair, as_arrays
 from ins_aided.settings import Settings
 
@@ -51,6 +51,10 @@ class Conditioner:
             clean = self._increments.as_rates(clean)
         self.passed += len(clean)
         return clean
+
+    def reading(self, raw: Reading) -> Reading | None:
+        """None for one that is dropped. Only the magnetometer shares the IMU's axes; the others pass as they are."""
+        return self.magnetic_field(raw) if isinstance(raw, MagneticField) else raw
 
     def magnetic_field(self, raw: MagneticField) -> MagneticField | None:
         # No unit makes the Earth's field this large, and the square of a larger number may overflow.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,44 +18,12 @@ from ins_aided.evaluation.report.drawing import (
     usual_size,
 )
 from ins_aided.evaluation.scoring.internals import StateHistory, Updates
+from ins_aided.fusion.filter import AIDS
+from ins_aided.fusion.states import Quantity
 
-_DEGREES = 180.0 / math.pi
 _COLOURS = (BLUE, GREEN, PURPLE)
-_XYZ, _ENU = ("x", "y", "z"), ("east", "north", "up")
 _LEARNT_SHARE = 0.9  # of its first sigma; a state that stays above it has not been observed
-
-
-class Quantity(NamedTuple):
-    title: str
-    unit: str
-    parts: tuple[str, ...] = ("",)
-    scale: float = 1.0
-
-
-AIDS = {
-    "gnss_position": Quantity("GNSS position", "m", _ENU),
-    "gnss_velocity": Quantity("GNSS velocity", "m/s", _ENU),
-    "wheel": Quantity("Wheel speed", "m/s", ("forward",)),
-    "nhc": Quantity("No sideways or vertical slip", "m/s", ("sideways", "vertical")),
-    "zvu": Quantity("Zero velocity at a stop", "m/s", _XYZ),
-    "zaru": Quantity("Zero turn rate at a stop", "°/s", _XYZ, _DEGREES),
-    "mag": Quantity("Magnetic heading", "°", ("heading",), _DEGREES),
-}
-_STATES = {
-    "gyro_bias": Quantity("Gyro bias", "°/s", _XYZ, _DEGREES),
-    "accel_bias": Quantity("Accelerometer bias", "m/s²", _XYZ),
-    "calibration.mounting_deg": Quantity("IMU mounting, beyond the settings", "°", ("pitch", "yaw")),
-    "calibration.axle_offset_m": Quantity("From the IMU to the unsteered axle", "m", _XYZ),
-    "calibration.gyro_scale": Quantity("Gyro scale", "%", _XYZ, 100.0),
-    "calibration.gyro_coupling": Quantity("Coupling of the z rate", "%", _XYZ, 100.0),
-    "calibration.accel_scale": Quantity("Accelerometer scale", "%", _XYZ, 100.0),
-    "calibration.gnss_position_delay_s": Quantity("Delay of the fixes", "s"),
-    "calibration.gnss_velocity_delay_s": Quantity("Delay of GNSS velocity", "s"),
-    "calibration.wheel_scale": Quantity("Wheel speed scale", "%", scale=100.0),
-    "calibration.wheel_delay_s": Quantity("Delay of wheel speed", "s"),
-    "calibration.slip_gain": Quantity("Tyre slip in corners", "° per m/s²", scale=_DEGREES),
-    "calibration.pitch_gain": Quantity("Pitch on the springs", "° per m/s²", scale=_DEGREES),
-}
+RESIDUALS = {aid.name: aid.shown_as for aid in AIDS if aid.shown_as}
 
 
 def aid_figure(aid: Quantity, updates: Updates, timeline: Timeline) -> Figure:
@@ -87,19 +54,19 @@ def aid_figure(aid: Quantity, updates: Updates, timeline: Timeline) -> Figure:
     return figure
 
 
-def state_figure(states: Mapping[str, StateHistory], timeline: Timeline) -> Figure | None:
+def state_figure(states: Mapping[Quantity, StateHistory], timeline: Timeline) -> Figure | None:
     """Of the states that the drive has told something about."""
     shown = {
-        name: history
-        for name, history in states.items()
-        if name in _STATES and (history.sigmas[-1] < _LEARNT_SHARE * history.sigmas.max(axis=0)).any()
+        state: history
+        for state, history in states.items()
+        if (history.sigmas[-1] < _LEARNT_SHARE * history.sigmas.max(axis=0)).any()
     }
     if not shown:
         return None
     rows = (len(shown) + 1) // 2
     figure = new_figure(0.2 + 2.1 * rows)
-    for index, (name, history) in enumerate(shown.items()):
-        panel, state, some = figure.add_subplot(rows, 2, index + 1), _STATES[name], evenly(len(history.seconds), 400)
+    for index, (state, history) in enumerate(shown.items()):
+        panel, some = figure.add_subplot(rows, 2, index + 1), evenly(len(history.seconds), 400)
         seconds = history.seconds[some] - timeline.zero_s
         values, sigmas = history.values[some] * state.scale, history.sigmas[some] * state.scale
         for value, sigma, part, colour in zip(values.T, sigmas.T, state.parts, _COLOURS, strict=False):

@@ -1,5 +1,6 @@
 """report.html, and the files that go with it. Importing this needs matplotlib."""
 
+from ins_aided.evaluation.report.filter_plots import RESIDUALS
 from typing import Any
 
 import numpy as np
@@ -118,11 +119,14 @@ def _ablation(study: Study, scores: dict[str, Any], timeline: Timeline) -> list[
 
 
 def _aids(study: Study, timeline: Timeline) -> list[str]:
-    counts = {name: aid for name in filter_plots.AIDS if (aid := study.summary["aids"].get(name))}
+    counts = {name: aid for name in RESIDUALS if (aid := study.summary["aids"].get(name))}
     if not counts:
         return []
     rows = [
-        [f"{filter_plots.AIDS[name].title} ({name})", *(f"{aid[key]:,}" for key in ("fused", "rejected", "resets"))]
+        [
+            f"{RESIDUALS[name].title} ({name})",
+            *(f"{aid[key]:,}" for key in ("fused", "rejected", "resets")),
+        ]
         for name, aid in counts.items()
     ]
     parts = [
@@ -136,7 +140,7 @@ def _aids(study: Study, timeline: Timeline) -> list[str]:
     if study.summary["smoothed"]:
         parts.append(page.paragraph("From here on the plots are the forward filter's, before smoothing."))
     updates = study.internals.updates()
-    for name, aid in filter_plots.AIDS.items():
+    for name, aid in RESIDUALS.items():
         if name in updates:
             figure = filter_plots.aid_figure(aid, updates[name], timeline)
             parts += [f"<h3>{page.text(aid.title)}</h3>", as_html(figure, f"{aid.title}: residuals and corrections")]

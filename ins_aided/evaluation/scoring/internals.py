@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.journal import Update
+from ins_aided.fusion.states import Quantity
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -38,7 +38,7 @@ class Internals:
 
     def __init__(self) -> None:
         self._updates: dict[str, array[float]] = defaultdict(lambda: array("d"))
-        self._states: dict[str, list[tuple[float, ...]]] = defaultdict(list)
+        self._states: dict[Quantity, list[tuple[float, ...]]] = defaultdict(list)
 
     def watch(self, epoch: Epoch, estimate: Estimate) -> None:
         now_s = epoch.end_ns / NS_PER_S
@@ -49,11 +49,9 @@ class Internals:
                 residual, variance = entry.residual.tolist() + padding, entry.expected.diagonal().tolist() + padding
                 self._updates[entry.aid].extend((now_s, entry.fused, *residual, *variance, float(shift_m)))
         if epoch.end_ns // _STATE_PERIOD_NS != epoch.start_ns // _STATE_PERIOD_NS:
-            sigmas = np.sqrt(np.maximum(estimate.covariance.diagonal(), 0.0))
-            for name, states in (("gyro_bias", layout.GYRO_BIAS), ("accel_bias", layout.ACCEL_BIAS)):
-                self._states[name].append((now_s, *estimate.values[states].tolist(), *sigmas[states].tolist()))
-            for name, numbers in learnt(estimate).items():
-                self._states[name].append((now_s, *numbers))
+            for state in estimate.states.places:
+                if state.shown_as:
+                    self._states[state.shown_as].append((now_s, *np.concatenate(estimate.belief(state)).tolist()))
 
     def updates(self) -> dict[str, Updates]:
         tables = {aid: np.array(cells).reshape(-1, 3 + 2 * _MOST_ROWS) for aid, cells in sorted(self._updates.items())}
@@ -62,7 +60,7 @@ class Internals:
             for aid, rows in tables.items()
         }
 
-    def states(self) -> dict[str, StateHistory]:
-        """The biases in SI, and the `calibration.*` parameters in their own units."""
+    def states(self) -> dict[Quantity, StateHistory]:
+        """In SI units."""
         tables = {name: np.array(rows) for name, rows in self._states.items()}
         return {name: StateHistory(rows[:, 0], *np.hsplit(rows[:, 1:], 2)) for name, rows in tables.items()}

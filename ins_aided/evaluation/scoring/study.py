@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ins_aided.errors import InputError
-from ins_aided.evaluation.offline import navigate
+from ins_aided.evaluation.offline import navigate, uncompiled_s
 from ins_aided.evaluation.results import outcome_of
 from ins_aided.evaluation.scoring.comparison import Comparison, compare
 from ins_aided.evaluation.scoring.internals import Internals
@@ -18,6 +18,7 @@ from ins_aided.evaluation.scoring.parallel import in_parallel
 from ins_aided.evaluation.scoring.track import Truth, longest_stream, truth_of
 from ins_aided.evaluation.scoring.trials import ABLATION, ablation_trial, has_lead_in, outage_trial
 from ins_aided.geometry.earth import TangentPlane
+from ins_aided.kernels import expect_work
 from ins_aided.recordings.load import Loaded
 from ins_aided.recordings.trajectory import Trajectory
 
@@ -86,6 +87,7 @@ def study_of(name: str, loaded: Loaded, plan: Plan, on_progress: Callable[[float
     runs = 1 + len(cuts) + len(ABLATION) * plan.ablation
 
     # This run comes first and alone, so that the workers find the kernels compiled.
+    expect_work(uncompiled_s(recording, settings), runs)
     internals = Internals()
     run = navigate(
         recording,

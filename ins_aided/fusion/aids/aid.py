@@ -1,11 +1,11 @@
 """What every aid shares: gating, fusing, the record, and recovery when the gate is the one that is wrong."""
 
 import math
-from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import AidStatus, Estimate
+from ins_aided.fusion.states import Quantity, State
 from ins_aided.fusion.update import Innovation, Observation, update
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -20,18 +20,31 @@ _ADAPTATION_TIME_S = 10.0
 _LARGEST_ADAPTING_SQUARE = 6.0
 
 
-class Aid(ABC, Generic[Input]):
-    name: str
+class Aid(Generic[Input]):
+    """A subclass declares its states as attributes of type `State`; they join the estimate with its first reading.
+
+    What else it must keep from step to step goes into `Estimate.remember`, not into the aid itself.
+    """
+
+    name: ClassVar[str]  # of its record
+    takes: ClassVar[type]  # the type of its readings; `Epoch` for one that needs no sensor
+    switch = ""  # the word in the parameter `aids` that turns it on; with none it is always on
+    shown_as: ClassVar[Quantity | None] = None  # its residual
+    states: ClassVar[tuple[State, ...]] = ()
     gate_sigmas = 5.0
     spared = layout.NOTHING  # states that it observes too weakly to be trusted with
     noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.states = (*cls.states, *(member for member in vars(cls).values() if isinstance(member, State)))
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
-    @abstractmethod
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
         """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
+        raise NotImplementedError(f"{type(self).__name__} must define observe, or fuse")
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
@@ -41,6 +54,7 @@ class Aid(ABC, Generic[Input]):
         """Called with each innovation that has been fused."""
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
+        """Called with the last reading of each epoch that has one."""
         observation = self.observe(estimate, epoch, reading)
         return observation is not None and self.weigh(estimate, observation, reading)
 

@@ -1,16 +1,18 @@
 """GNSS position: the antenna's place a moment ago, with an error that mostly wanders slowly."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.aids.antenna import antenna_body, antenna_position
-from ins_aided.fusion.anchoring import anchor_at
+from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
+from ins_aided.fusion.anchoring import Blindness, anchor_at
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.states import ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
-from ins_aided.geometry.tuples import plus, scaled
+from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix
 from ins_aided.settings import Settings
@@ -27,11 +29,30 @@ _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
 _ESTABLISHED_NS = 10 * NS_PER_S
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
+_IDENTITY = np.eye(3)
 
 
 class GnssPosition(Aid[Fix]):
-    name = "gnss_position"
+    name, takes, switch = "gnss_position", Fix, "gnss"
+    shown_as = Quantity("GNSS position", "m", ENU)
     noise_factors = (0.02, 30.0)
+
+    delay = State(
+        prior="gnss.delay_sigma_s",
+        walk=DELAY_WALK_S,
+        saved_as="gnss_position_delay_s",
+        shown_as=Quantity("Delay of the fixes", "s"),
+    )
+    error = State(3)  # the slowly wandering part, east, north and up; each fix says how large it is
+
+    class Memory(NamedTuple):
+        sigma_m: Vector = ZERO  # of that part, at the last fix
+        wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed it moves
+        trend: Vector = ZERO  # recent normalised innovations, low-passed
+
+    class Passing(NamedTuple):
+        place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
+        frozen: bool = False  # whether the receiver is repeating that place
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -41,8 +62,8 @@ class GnssPosition(Aid[Fix]):
         if not reading.usable:
             return self.decline(estimate, "the receiver has no fix")
         # No vehicle stops dead, so a place that it passed at speed comes again only from a receiver that has lost it.
-        estimate.fix_frozen = reading.place[:2] == estimate.passed_place
-        if estimate.fix_frozen:
+        if reading.place[:2] == estimate.recall(self.Passing).place:
+            estimate.remember(self.Passing(reading.place[:2], frozen=True))
             return self.decline(estimate, "the receiver repeats its last position")
         if not estimate.place_known:
             self._anchor(estimate, reading)
@@ -50,33 +71,28 @@ class GnssPosition(Aid[Fix]):
         fused = super().fuse(estimate, epoch, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
         passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
-        estimate.passed_place = reading.place[:2] if passing else None
+        estimate.remember(self.Passing(reading.place[:2] if passing else None))
         return fused
 
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Innovations that keep their sign show that the error wanders faster than assumed."""
-        estimate.blind_distance_m = 0.0
-        step_s = min(self.interval_s(estimate), 2.0)
+        estimate.remember(Blindness())
+        (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
         kept = math.exp(-step_s / _TREND_TIME_S)
-        estimate.fix_trend = plus(scaled(estimate.fix_trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
-        east, north, up = (min(trend**2, 9.0) for trend in estimate.fix_trend)
-        level = _adapted(estimate.fix_wander[0], 0.5 * (east + north), step_s)
-        estimate.fix_wander = level, level, _adapted(estimate.fix_wander[2], up, step_s)
+        trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
+        east, north, up = (min(part**2, 9.0) for part in trend)
+        level = _adapted(wander[0], 0.5 * (east + north), step_s)
+        estimate.remember(self.Memory(sigma_m, (level, level, _adapted(wander[2], up, step_s)), trend))
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(layout.POSITION_DELAY)
+        delay, error = estimate.index_of(self.delay), estimate.place_of(self.error)
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(delay)
         latitude_rad, longitude_rad, height_m = reading.place
         rows = 3 if math.isfinite(height_m) else 2
-        residual, jacobian = antenna_position(
-            estimate.nav,
-            estimate.values,
-            estimate.rate_body_rad_s,
-            estimate.trail,
-            estimate.error_rates,
-            self._antenna_body,
-            age_s,
-            (float(latitude_rad), float(longitude_rad), float(height_m if rows == 3 else estimate.nav[HEIGHT])),
-        )
+        place = float(latitude_rad), float(longitude_rad), float(height_m if rows == 3 else estimate.nav[HEIGHT])
+        miss_m, jacobian, velocity_m_s = antenna_position(estimate.motion, self._antenna_body, age_s, place)
+        residual = miss_m - estimate.values[error]
+        jacobian[:, delay], jacobian[:, error] = scaled(velocity_m_s, -1.0), _IDENTITY
         east, north, up = residual.tolist()
         height = layout.POSITION.stop - 1
         if (
@@ -123,8 +139,8 @@ class GnssPosition(Aid[Fix]):
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
         stated_m, interval_s = fix.sigma_tuple_or(self.settings.gnss.sigma_m), self.interval_s(estimate)
-        sigmas_m, shares, variances = [], [], []
-        for sigma_m, before_m, wander in zip(stated_m, estimate.fix_sigma_m, estimate.fix_wander, strict=True):
+        memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
+        for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
             sigma_m *= math.sqrt(max(wander, 1.0))
             kept = math.exp(-interval_s * min(wander, 1.0) / self.settings.gnss.correlation_time_s)
             # When the stated error shrinks, what is left is one independent part of what was there.
@@ -132,8 +148,8 @@ class GnssPosition(Aid[Fix]):
             sigmas_m.append(sigma_m)
             shares.append(kept)
             variances.append(sigma_m**2 - (kept * before_m) ** 2)
-        estimate.fade(layout.FIX_ERROR, np.array(shares), np.array(variances))
-        estimate.fix_sigma_m = sigmas_m[0], sigmas_m[1], sigmas_m[2]
+        estimate.fade(estimate.place_of(self.error), np.array(shares), np.array(variances))
+        estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
 
 
 def _adapted(wander: float, trend_square: float, step_s: float) -> float:

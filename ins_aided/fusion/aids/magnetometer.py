@@ -12,6 +12,7 @@ from ins_aided.alignment.at_rest import magnetic_objection
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.states import DEGREES, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.magnetic_model import EarthField, expected_field
@@ -24,8 +25,6 @@ from ins_aided.sensors.samples import MagneticField
 from ins_aided.strapdown.mechanisation import enu_from_nav_in, geodetic_of, nav_from_body_in
 
 _UP = (0.0, 0.0, 1.0)
-_OFFSET = layout.MAGNETIC_OFFSET
-_JACOBIAN = -np.eye(layout.SIZE)[[layout.HEADING]] - np.eye(layout.SIZE)[[_OFFSET]]
 _NOISE_RAD = math.radians(2.0)
 _PASSING_IRON_S = 2.0  # how long the noise stays alike
 _LARGEST_CHANGE = 0.1  # in the field's level and upward strength, as a share of the whole
@@ -43,20 +42,31 @@ class _Sighting(NamedTuple):
 
 
 class Magnetometer(Aid[MagneticField]):
-    name = "mag"
+    name, takes, switch = "mag", MagneticField, "mag"
+    shown_as = Quantity("Magnetic heading", "°", ("heading",), DEGREES)
     gate_sigmas = 3.0
     noise_factors = (0.1, 25.0)
 
+    offset = State()  # of the magnetic heading; the first reading gives it
+
+    class Memory(NamedTuple):
+        usual_field_t: Vector | None = None  # undisturbed: east, north and up
+        turns: int = 0  # of the estimate, when the offset was learnt
+
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> bool:
+        (usual_field_t, turns), offset = estimate.recall(self.Memory), estimate.place_of(self.offset)
+        if turns != estimate.turns and self.name in estimate.aids:  # the offset was learnt against another heading
+            estimate.remember(self.Memory(usual_field_t, estimate.turns))
+            estimate.note(self.name, estimate.status(self.name)._replace(last_seen_ns=None))
         field_enu, _, expected = sighting = self._sighting(estimate, epoch, reading)
         if objection := magnetic_objection(_UP, field_enu, expected):
             return self.decline(estimate, objection)
         if not estimate.heading_known:
             return False
         is_fresh = self.interval_s(estimate) > _LONGEST_SILENCE_S
-        if estimate.usual_field_t is not None and not is_fresh:
+        if usual_field_t is not None and not is_fresh:
             self._let_offset_wander(estimate)
-            change_rad = wrap(expected.declination_rad - math.atan2(*estimate.usual_field_t[:2]))
+            change_rad = wrap(expected.declination_rad - math.atan2(*usual_field_t[:2]))
             if abs(change_rad) >= 1e-9:
                 self._change_declination(estimate, change_rad)
                 sighting = self._sighting(estimate, epoch, reading)
@@ -66,8 +76,10 @@ class Magnetometer(Aid[MagneticField]):
             return self.decline(estimate, "the field is disturbed")
         if is_fresh:
             # The heading may have come from this very field, so the first reading teaches the offset and nothing else.
-            estimate.assign(_OFFSET, wrap(estimate.values[_OFFSET] - self._observation(estimate, sighting).residual[0]))
-            estimate.forget(slice(_OFFSET, _OFFSET + 1), np.array([[math.pi**2]]))
+            estimate.values[offset] = wrap(
+                estimate.values[offset][0] - self._observation(estimate, sighting).residual[0]
+            )
+            estimate.forget(offset, np.array([[math.pi**2]]))
         return self.weigh(estimate, self._observation(estimate, sighting), reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> Observation:
@@ -81,23 +93,26 @@ class Magnetometer(Aid[MagneticField]):
         return _Sighting(field_enu, (epoch.end_ns - reading.stamp_ns) * 1e-9 * turn_rad_s, expected)
 
     def _observation(self, estimate: Estimate, sighting: _Sighting) -> Observation:
-        east, north, up = sighting.field_enu
-        bearing = math.atan2(east, north) + sighting.turned_since_rad - estimate.values.item(_OFFSET)
+        (east, north, up), offset = sighting.field_enu, estimate.index_of(self.offset)
+        bearing = math.atan2(east, north) + sighting.turned_since_rad - estimate.values.item(offset)
         residual = wrap(sighting.expected.declination_rad - bearing)
         # Tilt leaks the field's upward part into the bearing. That is counted as noise, not observed.
         leak = max(estimate.variances(layout.ATTITUDE)[:2]) * up**2 / (east**2 + north**2)
         variance = _NOISE_RAD**2 * estimate.status(self.name).noise_factor + leak
+        jacobian = np.zeros((1, estimate.states.size))
+        jacobian[0, layout.HEADING] = jacobian[0, offset] = -1.0
         return Observation(
-            np.array((residual,)), _JACOBIAN, np.array((variance,)), self.repeats(estimate, _PASSING_IRON_S)
+            np.array((residual,)), jacobian, np.array((variance,)), self.repeats(estimate, _PASSING_IRON_S)
         )
 
     def _is_usual(self, estimate: Estimate, field_enu: Vector, declination_rad: float) -> bool:
         """Also updates the usual field, which points along the declination in use."""
-        before = estimate.usual_field_t or field_enu
+        before = estimate.recall(self.Memory).usual_field_t or field_enu
         strengths, usual = ((math.hypot(east, north), up) for east, north, up in (field_enu, before))
         pace = min(self.interval_s(estimate), 0.2) / _RELEARN_TIME_S
         level_t, up_t = usual[0] + (strengths[0] - usual[0]) * pace, usual[1] + (strengths[1] - usual[1]) * pace
-        estimate.usual_field_t = level_t * math.sin(declination_rad), level_t * math.cos(declination_rad), up_t
+        field_t = level_t * math.sin(declination_rad), level_t * math.cos(declination_rad), up_t
+        estimate.remember(self.Memory(field_t, estimate.turns))
         return math.dist(strengths, usual) <= _LARGEST_CHANGE * math.hypot(*usual)
 
     def _let_offset_wander(self, estimate: Estimate) -> None:
@@ -105,7 +120,7 @@ class Magnetometer(Aid[MagneticField]):
         pace = turning + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1.0 / _OFFSET_TIME_S
         kept = math.exp(-self.interval_s(estimate) * pace)
         variance = (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
-        estimate.fade(slice(_OFFSET, _OFFSET + 1), np.array((kept,)), np.array((variance,)))
+        estimate.fade(estimate.place_of(self.offset), np.array((kept,)), np.array((variance,)))
 
     def _change_declination(self, estimate: Estimate, change_rad: float) -> None:
         """Shares the change between offset and heading so that the innovation stays as it was.
@@ -113,13 +128,14 @@ class Magnetometer(Aid[MagneticField]):
         A heading that is known from elsewhere stays. One that rests on the field alone turns to true north, unless
         the aligner had already done that, which shows in an offset that the change cancels.
         """
-        estimate.assign(_OFFSET, wrap(estimate.values[_OFFSET] - change_rad))
-        unexplained_rad = np.clip(-estimate.values[_OFFSET], min(change_rad, 0.0), max(change_rad, 0.0))
-        shared = estimate.covariance[layout.HEADING, _OFFSET]
+        offset = estimate.index_of(self.offset)
+        estimate.values[offset] = wrap(estimate.values[offset] - change_rad)
+        unexplained_rad = np.clip(-estimate.values[offset], min(change_rad, 0.0), max(change_rad, 0.0))
+        shared = estimate.covariance[layout.HEADING, offset]
         spread = max(abs(shared), math.radians(self.settings.mag.heading_sigma_deg) ** 2)
-        error = np.zeros(layout.SIZE)
+        error = np.zeros(estimate.states.size)
         error[layout.HEADING] = unexplained_rad * shared / spread
-        error[_OFFSET] = -error[layout.HEADING]
+        error[offset] = -error[layout.HEADING]
         estimate.correct(error)
 
 

@@ -5,18 +5,19 @@ that rocking would look like a measure of the forward speed and shrink it. So it
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import Estimate, Motion
 from ins_aided.fusion.imu_errors import put_accel_columns
+from ins_aided.fusion.states import DEGREES, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.arrays import add_to, columns, paste
 from ins_aided.geometry.matrices import applied, crossed_with
-from ins_aided.geometry.tuples import Vector
 from ins_aided.kernels import Array, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -28,49 +29,62 @@ _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 # Upward, springs give more than tyres do, and the body pitches about a point between the axles.
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
 _PATIENCE_S = 5.0
-_NO_CORRECTIONS = np.zeros(layout.SIZE)
-# Columns of the running sums, after those of the Jacobian.
-_RESIDUAL, _FORWARD, _TURNING, _DURATION = range(layout.SIZE, layout.SIZE + 4)
-_NO_SUMS = np.zeros((2, _DURATION + 1))
+# Columns of the running sums. Those of the Jacobian follow.
+_RESIDUAL, _FORWARD, _TURNING, _DURATION, _JACOBIAN = range(5)
 
 
-class NonHolonomic(Aid[None]):
-    name = "nhc"
+class NonHolonomic(Aid[Epoch]):
+    name, takes, switch = "nhc", Epoch, "nhc"
+    shown_as = Quantity("No sideways or vertical slip", "m/s", ("sideways", "vertical"))
     gate_sigmas = 8.0
     spared = layout.ALL_SCALES
     noise_factors = (0.3, 25.0)
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: None) -> bool:
+    slip_gain = State(
+        initial="vehicle.slip_gain",
+        prior="vehicle.slip_gain",
+        saved_as="slip_gain",
+        shown_as=Quantity("Tyre slip in corners", "° per m/s²", scale=DEGREES),
+    )
+    pitch_gain = State(
+        initial="vehicle.pitch_gain",
+        prior="vehicle.pitch_gain",
+        saved_as="pitch_gain",
+        shown_as=Quantity("Pitch on the springs", "° per m/s²", scale=DEGREES),
+    )
+
+    class Memory(NamedTuple):
+        sums: Array = np.zeros((2, 0))
+        # Of the estimate, when they were last added to.
+        corrections: Array = np.zeros(0)
+        breaks: int = -1
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> bool:
         if estimate.stationary and "zvu" in self.settings.aids:
-            estimate.gathered = None
+            estimate.remember(self.Memory())
             return False
         self.gather(estimate, epoch)
         if epoch.end_ns // _AVERAGING_NS == epoch.start_ns // _AVERAGING_NS:
             return False
         fused = super().fuse(estimate, epoch, reading)
-        estimate.gathered = None
+        estimate.remember(self.Memory())
         return fused
 
     def gather(self, estimate: Estimate, epoch: Epoch) -> None:
         """Adds this epoch to the running sums."""
-        estimate.gathered = (_NO_SUMS if estimate.gathered is None else estimate.gathered).copy()
-        _gather(
-            estimate.gathered,
-            estimate.corrections,
-            estimate.transition,
-            estimate.nav,
-            estimate.values,
-            estimate.rate_body_rad_s,
-            estimate.load_body,
-            epoch.duration_s,
-        )
-        estimate.corrections = _NO_CORRECTIONS
+        (sums, corrections, breaks), size = estimate.recall(self.Memory), estimate.states.size
+        if breaks != estimate.breaks:
+            sums, corrections = np.zeros((2, _JACOBIAN + size)), estimate.corrections
+        elif joined := size - len(corrections):
+            sums, corrections = np.pad(sums, ((0, 0), (0, joined))), np.pad(corrections, (0, joined))
+        sums, gains = sums.copy(), (estimate.index_of(self.slip_gain), estimate.index_of(self.pitch_gain))
+        _gather(sums, estimate.corrections - corrections, estimate.transition, estimate.motion, gains, epoch.duration_s)
+        estimate.remember(self.Memory(sums, estimate.corrections.copy(), estimate.breaks))
 
-    def observe(self, estimate: Estimate, epoch: Epoch, reading: None) -> Observation | None:
-        if estimate.gathered is None:
-            return None
-        vehicle, duration_s = self.settings.vehicle, estimate.gathered.item(0, _DURATION)
-        mean = estimate.gathered / duration_s
+    def observe(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> Observation:
+        vehicle, sums = self.settings.vehicle, estimate.recall(self.Memory).sums
+        duration_s = sums.item(0, _DURATION)
+        mean = sums / duration_s
         forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
         sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * yaw_rate)
@@ -82,14 +96,10 @@ class NonHolonomic(Aid[None]):
         # Only the sideways row may tighten: a tight vertical one brings back some of the shrinking of the speed.
         factor = estimate.status(self.name).noise_factor
         variance = np.array((sideways**2 * factor + unsure, vertical**2 * max(factor, 1.0) + unsure))
-        return Observation(
-            mean[:, _RESIDUAL].copy(),
-            mean[:, : layout.SIZE].copy(),
-            variance,
-            max(_AVERAGING_NS / NS_PER_S / duration_s, 1.0),
-        )
+        repeats = max(_AVERAGING_NS / NS_PER_S / duration_s, 1.0)
+        return Observation(mean[:, _RESIDUAL].copy(), mean[:, _JACOBIAN:].copy(), variance, repeats)
 
-    def recover(self, estimate: Estimate, observation: Observation, reading: None) -> bool:
+    def recover(self, estimate: Estimate, observation: Observation, reading: Epoch) -> bool:
         """No skid lasts this long: the velocity has gone wrong, or the IMU has been knocked."""
         if self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
@@ -101,32 +111,26 @@ class NonHolonomic(Aid[None]):
 
 @kernel
 def _gather(
-    sums: Array,
-    corrections: Array,
-    transition: Array,
-    nav: Array,
-    values: Array,
-    rate_body: Vector,
-    load_body: Vector,
-    duration_s: float,
+    sums: Array, corrections: Array, transition: Array, motion: Motion, gains: tuple[int, int], duration_s: float
 ) -> None:
     _carry(sums, corrections, transition)
-    add_to(sums, _instant(nav, values, rate_body, load_body), duration_s)
+    add_to(sums, _instant(motion, gains), duration_s)
 
 
 @kernel_part
-def _instant(nav: Array, values: Array, rate_body: Vector, load_body: Vector) -> Array:
+def _instant(motion: Motion, gains: tuple[int, int]) -> Array:
     """The sideways and the vertical row of the running sums, per second."""
+    nav, values, rate_body, load_body = motion.nav, motion.values, motion.rate_body, motion.load_body
     velocity, by_state = axle_velocity(velocity_in(nav), nav_from_body_in(nav), values, rate_body)
-    vehicle_from_body, load_by_state = vehicle_from_body_in(values), np.zeros((3, layout.SIZE))
+    vehicle_from_body, load_by_state = vehicle_from_body_in(values), np.zeros((3, len(values)))
     load = applied(vehicle_from_body, load_body)
     put_accel_columns(load_by_state, 0, vehicle_from_body, values, load_body)
     put_mounting_columns(load_by_state, 0, crossed_with(load), values)
-    rows = np.zeros((2, _DURATION + 1))
+    rows = np.zeros((2, _JACOBIAN + len(values)))
     # Tyres slip outward in a corner, and the nose lifts on its springs under acceleration.
     for row in range(2):
-        gain = (layout.SLIP_GAIN, layout.PITCH_GAIN)[row]
-        angle_rad, jacobian = values[gain] * load[1 - row], rows[row, : layout.SIZE]
+        gain = gains[row]
+        angle_rad, jacobian = values[gain] * load[1 - row], rows[row, _JACOBIAN:]
         add_to(jacobian, by_state[1 + row], 1.0)
         add_to(jacobian, by_state[0], angle_rad)
         add_to(jacobian, load_by_state[1 - row], values[gain] * velocity[0])
@@ -139,10 +143,11 @@ def _instant(nav: Array, values: Array, rate_body: Vector, load_body: Vector) ->
 @kernel_part
 def _carry(sums: Array, corrections: Array, transition: Array) -> None:
     """Restates the sums of an epoch ago for the present error state."""
-    jacobian, on_navigation = columns(sums, 0, layout.SIZE), columns(sums, 0, layout.NAVIGATION.stop)
+    jacobian = columns(sums, _JACOBIAN, sums.shape[1])
+    on_navigation = columns(jacobian, 0, layout.NAVIGATION.stop)
     # Over one epoch the transition is so near the identity that I − (Φ − I) inverts it.
     add_to(jacobian, on_navigation @ transition, -1.0)
     for row in range(2):
         add_to(jacobian[row, : layout.NAVIGATION.stop], on_navigation[row], 1.0)
         sums[row, _RESIDUAL] -= jacobian[row] @ corrections
-    paste(sums, 0, 0, jacobian)
+    paste(sums, 0, _JACOBIAN, jacobian)

@@ -5,23 +5,34 @@ import math
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.anchoring import anchor_at, turn_to_heading
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.rotations import euler_from_matrix, wrap
+from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import PoseHint
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import corrected, ecef_from_nav_of, position_ecef_of
 
-NAME = "initialpose"
 # What rviz2's pose tool states, for hints that state nothing.
 _DEFAULT_POSITION_VARIANCE, _DEFAULT_YAW_VARIANCE = 0.25, 0.0685
 
 
-def take_pose_hint(estimate: Estimate, hint: PoseHint, settings: Settings) -> None:
-    status = estimate.status(NAME)
-    if not (np.abs(hint.position_m) < 1e6).all() or not math.isfinite(hint.yaw_rad):
-        estimate.note(NAME, status._replace(rejected=status.rejected + 1, remark="the pose is not finite or too far"))
-        return
+class PoseHintAid(Aid[PoseHint]):
+    name, takes = "initialpose", PoseHint
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: PoseHint) -> bool:
+        if not (np.abs(reading.position_m) < 1e6).all() or not math.isfinite(reading.yaw_rad):
+            return self.decline(estimate, "the pose is not finite or too far")
+        _move_to(estimate, reading, self.settings)
+        status = estimate.status(self.name)
+        estimate.note(self.name, status._replace(fused=status.fused + 1, last_fused_ns=estimate.stamp_ns, remark=""))
+        # Fixes that disagree with the hint should win soon.
+        estimate.note("gnss_position", estimate.status("gnss_position")._replace(trusted_since_ns=None))
+        return True
+
+
+def _move_to(estimate: Estimate, hint: PoseHint, settings: Settings) -> None:
     plane = estimate.plane
     if settings.datum and not estimate.place_known:
         anchor_at(estimate, plane.origin._replace(height_m=math.nan), 0.0, settings)
@@ -39,6 +50,3 @@ def take_pose_hint(estimate: Estimate, hint: PoseHint, settings: Settings) -> No
     covariance = hint.position_covariance if stated else _DEFAULT_POSITION_VARIANCE * np.eye(2)
     level = plane_from_nav[:2, :2]
     estimate.forget(slice(layout.POSITION.start, layout.POSITION.start + 2), level.T @ covariance @ level)
-    estimate.note(NAME, status._replace(fused=status.fused + 1, last_fused_ns=estimate.stamp_ns, remark=""))
-    # Fixes that disagree with the hint should win soon.
-    estimate.note("gnss_position", estimate.status("gnss_position")._replace(trusted_since_ns=None))

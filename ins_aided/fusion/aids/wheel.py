@@ -7,11 +7,12 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.axle import axle_velocity
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.estimate import Estimate, Motion
 from ins_aided.fusion.lookback import acceleration_at, motion_then, restate
+from ins_aided.fusion.states import Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.matrices import applied
-from ins_aided.geometry.tuples import Vector, cross, dot, vector_in_row
+from ins_aided.geometry.tuples import cross, dot, vector_in_row
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
@@ -23,24 +24,32 @@ _SURELY_REVERSING_SIGMAS = 3.0
 
 
 class Wheel(Aid[WheelSpeed]):
-    name = "wheel"
+    name, takes, switch = "wheel", WheelSpeed, "wheel"
+    shown_as = Quantity("Wheel speed", "m/s", ("forward",))
     noise_factors = (0.05, 100.0)
+
+    scale = State(
+        prior="wheel.scale_sigma",
+        walk=1.5e-4,  # tyres warm up
+        saved_as="wheel_scale",
+        shown_as=Quantity("Wheel speed scale", "%", scale=100.0),
+    )
+    delay = State(prior="wheel.delay_sigma_s", saved_as="wheel_delay_s", shown_as=Quantity("Delay of wheel speed", "s"))
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
         values, speed_m_s = estimate.values, float(reading.speed_m_s)
         if not math.isfinite(speed_m_s) or (estimate.stationary and speed_m_s == 0.0):
             return None
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(layout.WHEEL_DELAY)
-        forward, speeding_up, by_state = _forward_then(
-            estimate.nav, values, estimate.rate_body_rad_s, estimate.trail, estimate.error_rates, age_s
-        )
+        scale, delay = estimate.index_of(self.scale), estimate.index_of(self.delay)
+        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(delay)
+        forward, speeding_up, by_state = _forward_then(estimate.motion, age_s)
 
         # A car's diagnostic port gives speed without a sign.
         spread = math.sqrt(sum(estimate.variances(layout.VELOCITY)))
         unsigned = speed_m_s > 0.0 and forward < -_SURELY_REVERSING_SIGMAS * spread
-        gain = 1.0 + values.item(layout.WHEEL_SCALE)
+        gain = 1.0 + values.item(scale)
         jacobian = gain * by_state
-        jacobian[0, layout.WHEEL_SCALE], jacobian[0, layout.WHEEL_DELAY] = forward, -gain * speeding_up
+        jacobian[0, scale], jacobian[0, delay] = forward, -gain * speeding_up
         residual = (-speed_m_s if unsigned else speed_m_s) - gain * forward
 
         variance = self.settings.wheel.sigma**2 * estimate.status(self.name).noise_factor
@@ -61,13 +70,11 @@ class Wheel(Aid[WheelSpeed]):
 
 
 @kernel
-def _forward_then(
-    nav: Array, values: Array, rate_body: Vector, trail: Array, error_rates: Array, age_s: float
-) -> tuple[float, float, Array]:
+def _forward_then(motion: Motion, age_s: float) -> tuple[float, float, Array]:
     """The axle's forward speed a moment ago, how fast it was changing, and its Jacobian."""
-    velocity_nav, nav_from_body = motion_then(nav, rate_body, trail, age_s)
-    velocity, jacobian = axle_velocity(velocity_nav, nav_from_body, values, rate_body)
+    velocity_nav, nav_from_body = motion_then(motion, age_s)
+    velocity, jacobian = axle_velocity(velocity_nav, nav_from_body, motion.values, motion.rate_body)
     ahead_nav = vector_in_row(jacobian, 0, layout.VELOCITY.start)
-    restate(jacobian, error_rates, age_s)
-    turning = cross(applied(nav_from_body, rate_body), ahead_nav)
-    return velocity[0], dot(ahead_nav, acceleration_at(trail, age_s)) + dot(turning, velocity_nav), jacobian[:1]
+    restate(jacobian, motion.error_rates, age_s)
+    turning = cross(applied(nav_from_body, motion.rate_body), ahead_nav)
+    return velocity[0], dot(ahead_nav, acceleration_at(motion.trail, age_s)) + dot(turning, velocity_nav), jacobian[:1]

@@ -6,6 +6,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
 from ins_aided.fusion.imu_errors import put_gyro_columns
+from ins_aided.fusion.states import DEGREES, XYZ, Quantity
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.matrices import IDENTITY, applied, crossed_with, matrix_scaled, product, put_matrix, transposed
 from ins_aided.geometry.tuples import Vector, plus
@@ -20,9 +21,13 @@ _PATIENCE_S = 3.0
 
 
 class ZeroAngularRate(Aid[Standstill]):
-    name = "zaru"
+    name, takes, switch = "zaru", Standstill, "zaru"
+    shown_as = Quantity("Zero turn rate at a stop", "°/s", XYZ, DEGREES)
     gate_sigmas = 3.0
     spared = layout.GYRO_SCALES
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> bool:
+        return estimate.stationary and super().fuse(estimate, epoch, reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> Observation:
         residual, jacobian = _rate_at_rest(
@@ -47,7 +52,7 @@ class ZeroAngularRate(Aid[Standstill]):
 def _rate_at_rest(nav: Array, values: Array, rate_body: Vector, georeferenced: bool) -> tuple[Array, Array]:
     """The residual and the Jacobian."""
     body_from_nav, earth_rate = transposed(nav_from_body_in(nav)), earth_rate_in_use(nav, values, georeferenced)
-    jacobian = np.zeros((3, layout.SIZE))
+    jacobian = np.zeros((3, len(values)))
     # Taken at zero rate: the noise in the measured one would otherwise pass for a sign of scale error.
     put_gyro_columns(jacobian, 0, IDENTITY, values, (0.0, 0.0, 0.0))
     put_matrix(jacobian, 0, layout.EARTH_RATE.start, matrix_scaled(body_from_nav, -1.0))
