@@ -33,7 +33,7 @@ def test_a_table_without_rows_keeps_its_header():
 
 
 def test_columns_of_unequal_length_are_not_truncated():
-    with pytest.raises(ValueError, match="shorter"):
+    with pytest.raises(ValueError, match="must match"):
         format_table({"a": (np.zeros(2), "%f"), "b": (np.zeros(1), "%f")})
 
 

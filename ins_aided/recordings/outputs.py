@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import math
 import os
 import uuid
 from collections.abc import Iterable, Mapping
@@ -13,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
-from ins_aided.sensors.samples import NS_PER_S, Stamps
+from ins_aided.sensors.samples import NS_PER_S
 
 Text = str | Iterable[str]  # whole, or in pieces where it is long
 STAMP = "stamp"  # the format that writes integer nanoseconds as exact decimal seconds
@@ -21,27 +20,22 @@ STAMP = "stamp"  # the format that writes integer nanoseconds as exact decimal s
 
 def format_table(columns: Mapping[str, tuple[NDArray[Any], str]]) -> str:
     """CSV text from each column's name, values and printf format (or STAMP). NaN becomes an empty cell."""
+    return ",".join(columns) + "\n" + format_rows(columns.values())
+
+
+def format_rows(columns: Iterable[tuple[NDArray[Any], str]]) -> str:
+    """The same without the header. One operation on bytes for all the rows is the quickest way to format them."""
     formats: list[str] = []
-    fields: list[list[Any]] = []
-    for values, form in columns.values():
-        if form == STAMP:
-            form, parts = _stamp_fields(values)
-            fields += parts
-        elif np.isnan(values).any():
-            fields.append(["" if math.isnan(value) else form % value for value in values.tolist()])
-            form = "%s"
+    fields: list[NDArray[Any]] = []
+    for values, form in columns:
+        if form == STAMP:  # seconds and fraction apart, since a double cannot hold a Unix time to the nanosecond
+            seconds, fraction = np.divmod(np.abs(values), NS_PER_S)
+            fields += np.copysign(seconds, values), fraction
         else:
-            fields.append(values.tolist())
-        formats.append(form)
-    row_format = ",".join(formats) + "\n"
-    return ",".join(columns) + "\n" + "".join([row_format % row for row in zip(*fields, strict=True)])
-
-
-def _stamp_fields(stamps_ns: Stamps) -> tuple[str, list[list[Any]]]:
-    """Sign, seconds and fraction apart, since a double cannot hold a Unix time to the nanosecond."""
-    whole, fraction = np.divmod(np.abs(stamps_ns), NS_PER_S)
-    signs = np.where(stamps_ns < 0, "-", "")
-    return "%s%d.%09d", [signs.tolist(), whole.tolist(), fraction.tolist()]
+            fields.append(values)
+        formats.append("%.0f.%09d" if form == STAMP else form)
+    cells, row_format = np.column_stack(fields), ",".join(formats).encode() + b"\n"
+    return (row_format * len(cells) % tuple(cells.ravel().tolist())).replace(b"nan", b"").decode()
 
 
 def write_together(folder: Path, files: Mapping[str, Text]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ins_aided.kernels import Array
 from ins_aided.sensors.protocols.events import DAY_NS, midnight_ns
-from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.sensors.samples import NS_PER_S, Stamps
 
 LATEST_NS = 4.6e18  # half of what 64 bits hold, so that differences and offsets fit too
 GPS_EPOCH_NS = midnight_ns(1980, 1, 6)
@@ -46,6 +46,16 @@ def _day_ns(day: str) -> int:
 def exact_ns(number: str, unit_ns: int) -> int:
     """A double cannot hold a Unix time to the nanosecond."""
     return round(Decimal(number) * unit_ns)
+
+
+def exact_stamps_ns(numbers: list[str], unit_ns: int) -> Stamps:
+    """The same for many. Where all have as many decimals, their digits count whole steps, which is quicker to read."""
+    decimals = {len(number.partition(".")[2]) for number in numbers}
+    digits = ",".join(numbers).replace(".", "")
+    step_ns, rest = divmod(unit_ns, 10 ** max(decimals))
+    if len(decimals) == 1 and not rest and re.fullmatch("[0-9,]*", digits):
+        return np.fromstring(digits, np.int64, sep=",") * step_ns
+    return np.array([exact_ns(number, unit_ns) for number in numbers], np.int64)
 
 
 def nearest_day_ns(of_day_ns: int, near_ns: int) -> int:

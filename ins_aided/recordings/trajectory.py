@@ -13,7 +13,7 @@ from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.geometry.tuples import Vector, scaled, vector_at
 from ins_aided.kernels import Array, kernel, kernel_part
-from ins_aided.recordings.number_writing import format_stamped_rows
+from ins_aided.recordings.outputs import STAMP, format_rows
 from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import Stamps
 
@@ -99,7 +99,7 @@ class Trajectory:
         yield ",".join(("t", *_FORMATS)) + "\n"
         stamps_ns, table = self.stamps_ns, self._table()
         for rows in in_parts(table, _ROWS_AT_A_TIME):
-            yield format_stamped_rows(stamps_ns[rows], table[rows], list(_FORMATS.values()))
+            yield format_rows([(stamps_ns[rows], STAMP), *zip(table[rows].T, _FORMATS.values(), strict=True)])
 
     def as_csv(self) -> str:
         return "".join(self.csv_pieces())

@@ -3,14 +3,14 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ins_aided.errors import InputError
-from ins_aided.kernels import Array, kernels_are_compiled
-from ins_aided.recordings.number_reading import PlainNumbers, plain_numbers
+from ins_aided.kernels import Array
 from ins_aided.recordings.tables.header import Header, split
-from ins_aided.recordings.times import LATEST_NS, calendar_ns, exact_ns, nearest_day_ns, unix_unit_ns
+from ins_aided.recordings.times import LATEST_NS, calendar_ns, exact_stamps_ns, nearest_day_ns, unix_unit_ns
 from ins_aided.sensors.protocols.columns import TIME, TIME_UNITS, factor_of
 from ins_aided.sensors.protocols.events import DAY_NS
 from ins_aided.sensors.samples import NS_PER_S, Stamps
@@ -18,7 +18,6 @@ from ins_aided.sensors.samples import NS_PER_S, Stamps
 NO_STAMP = np.iinfo(np.int64).min
 _NO_VALUE = frozenset(("", "na", "n/a", "#n/a", "null", "none", "nan"))
 _EXACT_IN_A_DOUBLE_NS = 1e15  # up to here a double resolves an eighth of a nanosecond
-_ROWS_WORTH_A_KERNEL = 1000  # a short file should not wait for one to compile
 _DEGREES = {"lat": (-90, 90), "lon": (-180, 360)}
 
 
@@ -42,15 +41,14 @@ class RowParser:
         if has_time and self._is_calendar is None:
             self._is_calendar = any(":" in self._time_cell(row) for row in rows[:20])
         names = self._names + [TIME] * (has_time and not self._is_calendar)
-        plain = self._plain_numbers(rows)
-        places = [self._header.places[name] for name in names]
-        values = plain.values[:, places] if plain else self._all_at_once(rows, places)
+        values = self._all_at_once(rows, [self._header.places[name] for name in names])
+        is_plain = values is not None
         if values is None:
             values = self._cell_by_cell(rows, numbers, names)
         if self._is_calendar:
             stamps_ns = np.array(list(map(self._calendar_ns, rows, numbers)), np.int64)
         elif has_time:
-            stamps_ns = self._stamps_ns(rows, numbers, values[:, -1], plain)
+            stamps_ns = self._stamps_ns(rows, numbers, values[:, -1], is_plain)
         else:
             stamps_ns = np.full(len(rows), NO_STAMP)
         with np.errstate(over="ignore"):
@@ -65,38 +63,27 @@ class RowParser:
         place = self._header.places[name]
         return "".join(split(row, self._header.delimiter)[place : place + 1])
 
-    def _plain_numbers(self, rows: list[str]) -> PlainNumbers | None:
-        if not kernels_are_compiled() or len(rows) < _ROWS_WORTH_A_KERNEL or "," in self._marks or "." not in rows[0]:
-            return None
-        plain = plain_numbers(rows, self._header.delimiter, len(self._header.cells))
-        if plain:
-            self._marks.setdefault(".", "an earlier line")
-        return plain if plain and (self._header.delimiter != " " or not np.isnan(plain.values).any()) else None
+    def _time_cells(self, rows: list[str], is_plain: bool) -> list[str]:
+        place, delimiter = self._header.places[TIME], self._header.delimiter
+        if is_plain and delimiter != " " and "," not in self._marks:
+            return [row.split(delimiter, place + 1)[place] for row in rows]
+        return [_plain(self._time_cell(row)) for row in rows]
 
     def _all_at_once(self, rows: list[str], places: list[int]) -> Array | None:
         """By numpy's parser, or None when any row needs a closer look."""
         delimiter, width = self._header.delimiter, len(self._header.cells)
         if delimiter == " ":
             rows, delimiter = [";".join(row.split()) for row in rows], ";"
-        counts = {row.count(delimiter) for row in rows}
-        if counts != {width - 1} and not (counts == {width} and all(row.endswith(delimiter) for row in rows)):
-            return None
-        body = "\n".join(("", *rows, ""))
+        body = "\n".join(rows)
         mark = "," if delimiter != "," and "." not in body else "."
         if '"' in body or (mark in body and self._marks.keys() - {mark}):
             return None
-        if mark in body:
+        if mark == ",":
+            rows = body.replace(",", ".").split("\n")
+        values = _loaded(rows, delimiter, width, places)
+        if values is not None and mark in body:
             self._marks.setdefault(mark, "an earlier line")
-        body = body.replace(mark, ".")
-        # A run of empty cells takes two passes, since matches cannot overlap.
-        for before, after in ((delimiter, delimiter), (delimiter, delimiter), (delimiter, "\n"), ("\n", delimiter)):
-            body = body.replace(before + after, before + "nan" + after)
-        try:
-            return np.loadtxt(body[1:-1].split("\n"), delimiter=delimiter, usecols=places, comments=None, ndmin=2)
-        except ValueError:
-            if self._marks.get(mark) == "an earlier line" and len(self._marks) == 1:
-                del self._marks[mark]  # the closer look names the cell
-            return None
+        return values
 
     def _cell_by_cell(self, rows: list[str], numbers: Sequence[int], names: list[str]) -> Array:
         header, marks = self._header, self._marks
@@ -147,7 +134,7 @@ class RowParser:
         self._last_ns = stamp_ns
         return stamp_ns
 
-    def _stamps_ns(self, rows: list[str], numbers: Sequence[int], times: Array, plain: PlainNumbers | None) -> Stamps:
+    def _stamps_ns(self, rows: list[str], numbers: Sequence[int], times: Array, is_plain: bool) -> Stamps:
         known = np.isfinite(times)
         times = np.where(known, times, 0.0)
         if self.unit_ns is None and times.any():
@@ -161,12 +148,9 @@ class RowParser:
             )
         stamps_ns = np.rint(times * unit_ns).astype(np.int64)
         large = np.flatnonzero(np.abs(stamps_ns) > _EXACT_IN_A_DOUBLE_NS)
-        if plain and len(large):
-            place = self._header.places[TIME]
-            shifts = plain.powers[large, place] + round(math.log10(unit_ns))
-            whole = large[shifts >= 0]
-            stamps_ns[whole], large = plain.digits[whole, place] * 10 ** shifts[shifts >= 0], large[shifts < 0]
-        stamps_ns[large] = [exact_ns(_plain(self._time_cell(rows[index])), unit_ns) for index in large.tolist()]
+        if len(large):
+            cells = self._time_cells([rows[index] for index in large.tolist()], is_plain)
+            stamps_ns[large] = exact_stamps_ns(cells, unit_ns)
         stamps_ns[~known] = NO_STAMP
         return stamps_ns
 
@@ -198,6 +182,26 @@ def is_cut(header: Header, rows: list[str], terminated: bool) -> bool:
     if re.search(r"[.,]0{8}", form) and "e" not in "".join(forms).lower():
         return False  # more likely an omitted trailing zero, and a cut after eight decimals does no harm
     return form not in forms and any(other.startswith(form) for other in forms)
+
+
+def _loaded(rows: list[str], delimiter: str, width: int, places: list[int]) -> Array | None:
+    with suppress(ValueError):  # usually every cell is a number, and then numpy finds a ragged row by itself
+        values = np.loadtxt(rows, delimiter=delimiter, comments=None, ndmin=2)
+        return values[:, places] if values.shape == (len(rows), width) else None
+    counts = {row.count(delimiter) for row in rows}
+    if counts == {width - 1} or (counts == {width} and all(row.endswith(delimiter) for row in rows)):
+        with suppress(ValueError):
+            rows = _with_nan_for_empty(rows, delimiter)
+            return np.loadtxt(rows, delimiter=delimiter, usecols=places, comments=None, ndmin=2)
+    return None
+
+
+def _with_nan_for_empty(rows: list[str], delimiter: str) -> list[str]:
+    body = "\n".join(("", *rows, ""))
+    # A run of empty cells takes two passes, since matches cannot overlap.
+    for before, after in ((delimiter, delimiter), (delimiter, delimiter), (delimiter, "\n"), ("\n", delimiter)):
+        body = body.replace(before + after, before + "nan" + after)
+    return body[1:-1].split("\n")
 
 
 def _plain(cell: str) -> str:
