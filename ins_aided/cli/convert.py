@@ -5,7 +5,6 @@ mounting goes into mounting.yaml or /tf_static.
 """
 
 import argparse
-from collections.abc import Sized
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -27,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     from ins_aided.recordings.bags.export import write_bag
     from ins_aided.recordings.drive_folder import MOUNTING, write_drive
+    from ins_aided.recordings.inputs import INPUTS
     from ins_aided.recordings.load import load_recording
 
     out, to_drive = arguments.out, arguments.to == "drive"
@@ -50,13 +50,7 @@ def execute(arguments: argparse.Namespace) -> None:
         if shift_ns := write_bag(out, recording, loaded.settings, with_mounting=bool(mounting)):
             print(f"ROS has no time before zero, so {shift_ns // 10**9} s are added to every stamp.")
         written = sorted(out.iterdir())
-    counts: dict[str, Sized] = {
-        "IMU samples": recording.imu,
-        "magnetic fields": recording.magnetic_fields,
-        "fixes": recording.fixes,
-        "GNSS velocities": recording.gnss_velocities,
-        "wheel speeds": recording.wheel_speeds,
-    }
+    counts = {"IMU samples": recording.imu} | {each.plural: getattr(recording, each.field) for each in INPUTS}
     print("Converted", ", ".join(f"{len(stream):,} {name}" for name, stream in counts.items() if len(stream)))
     print("Wrote", ", ".join(map(str, written)))
 
@@ -84,9 +78,11 @@ def _in_si(recording: "Recording", settings: Settings) -> "Recording":
 
 
 def _for_drive(recording: "Recording", name: str) -> "Recording":
+    from ins_aided.recordings.inputs import IMU_FILE, INPUTS
+
     if len(recording.imu) or not recording.magnetic_fields:
         return recording
-    if not (recording.fixes or recording.gnss_velocities or recording.wheel_speeds):
+    if not any(getattr(recording, each.field) for each in INPUTS if each.file != IMU_FILE):
         raise InputError(f"{name}: has only a magnetometer, which a drive keeps in imu.csv; use --to rosbag2")
     print("There is no IMU, so the magnetic field, which a drive keeps in imu.csv, is left out; --to rosbag2 keeps it.")
     return replace(recording, magnetic_fields=[])

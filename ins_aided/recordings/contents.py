@@ -2,27 +2,23 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
-from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
+from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, INPUT_OF_KIND, INPUTS, MAG, VELOCITY, WHEEL  # noqa: F401
 from ins_aided.recordings.readings import StoredReadings
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.recordings.spill import Spill, in_parts
-from ins_aided.sensors.samples import NO_SAMPLES, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
+from ins_aided.sensors.samples import NO_SAMPLES, ImuSamples, Reading, Stamps
 
-# The streams. A fix is its place and then its three sigmas.
-GYRO, ACCEL, MAG = "gyro", "accelerometer", "magnetometer"
-FIX, VELOCITY, WHEEL = "GNSS position", "GNSS velocity", "wheel speed"
 ROWS_AT_A_TIME = 100_000
-_Item = TypeVar("_Item")
 
 
 class UnrecognisedError(InputError):
@@ -69,14 +65,8 @@ class GrowingSeries:
         self._stamps_ns.append(stamp_ns)
         self._values.extend(values)
 
-    def add_reading(self, reading: MagneticField | Fix | GnssVelocity | WheelSpeed) -> None:
-        if isinstance(reading, Fix):
-            self.add(reading.stamp_ns, (*reading.place, *reading.sigma_enu_m))
-        elif isinstance(reading, WheelSpeed):
-            self.add(reading.stamp_ns, (reading.speed_m_s,))
-        else:
-            vector = reading.field_t if isinstance(reading, MagneticField) else reading.velocity_enu_m_s
-            self.add(reading.stamp_ns, vector.tolist())
+    def add_reading(self, reading: Reading) -> None:
+        self.add(reading.stamp_ns, INPUT_OF_KIND[type(reading)].row_of(reading))
 
     def extend(self, stamps_ns: Stamps, values: Array) -> None:
         self._stamps_ns.frombytes(stamps_ns.tobytes())
@@ -114,20 +104,9 @@ class Contents:
 
 def recording_of(streams: dict[str, Series]) -> Recording:
     """The gyro and the accelerometer, if present, must share their stamps."""
-
-    def readings(name: str, make: Callable[[int, Array], _Item]) -> Sequence[_Item]:
-        return StoredReadings(streams[name].stamps_ns, streams[name].values, make) if name in streams else []
-
     imu = NO_SAMPLES
     if GYRO in streams:
         imu = ImuSamples(streams[GYRO].stamps_ns, streams[GYRO].values, streams[ACCEL].values)
-    fixes, speeds = readings(FIX, _fix), readings(WHEEL, _wheel_speed)
-    return Recording(imu, fixes, readings(VELOCITY, GnssVelocity), speeds, readings(MAG, MagneticField))
-
-
-def _fix(stamp_ns: int, row: Array) -> Fix:
-    return Fix(stamp_ns, Geodetic._make(row.tolist()[:3]), row[3:])
-
-
-def _wheel_speed(stamp_ns: int, row: Array) -> WheelSpeed:
-    return WheelSpeed(stamp_ns, float(row[0]))
+    held = ((each, streams[each.stream]) for each in INPUTS if each.stream in streams)
+    fields = {each.field: StoredReadings(series.stamps_ns, series.values, each.reading_of) for each, series in held}
+    return Recording(imu, **fields)

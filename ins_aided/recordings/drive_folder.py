@@ -1,4 +1,4 @@
-"""The drive folder: imu.csv, and optionally gnss.csv, wheel.csv, truth.csv and mounting.yaml."""
+"""The drive folder: imu.csv, and optionally the other inputs' files, truth.csv and mounting.yaml."""
 
 import difflib
 import logging
@@ -6,6 +6,7 @@ import os
 import re
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +14,13 @@ import numpy as np
 
 from ins_aided.errors import InputError, suggest
 from ins_aided.kernels import Array
-from ins_aided.recordings import contents
-from ins_aided.recordings.contents import Contents, recording_of
+from ins_aided.recordings.contents import Contents, Series, recording_of
+from ins_aided.recordings.inputs import ACCEL, GYRO, IMU_FILE, INPUTS_OF_FILE, Input
 from ins_aided.recordings.outputs import STAMP, format_table, write_together
+from ins_aided.recordings.readings import stamps_of
 from ins_aided.recordings.recording import Recording, Reference
-from ins_aided.recordings.tables.streams import read_reference_table, read_sensor_table
-from ins_aided.sensors.protocols.columns import ACCEL, ATTITUDE, GYRO, MAG, PLACE, SIGMA, VELOCITY
+from ins_aided.recordings.tables.streams import is_angle, read_input_table, read_reference_table, read_sensor_table
+from ins_aided.sensors.protocols import columns
 from ins_aided.sensors.samples import Stamps
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.files import changed, parameter_file_text, read_parameters
@@ -26,10 +28,10 @@ from ins_aided.settings.sources import RecordingSettings
 
 MOUNTING = ("imu.mounting_rpy_deg", "imu.position_m", "gnss.antenna_m")
 _LOG = logging.getLogger(__name__)
-_FILES = ("imu.csv", "gnss.csv", "wheel.csv", "truth.csv")
+_OPTIONAL_FILES = {name: inputs for name, inputs in INPUTS_OF_FILE.items() if name != IMU_FILE}
+_FILES = (IMU_FILE, *_OPTIONAL_FILES, "truth.csv")
 _MOUNTING_FILE = "mounting.yaml"  # what /tf_static is to a bag
 _FORMATS = {"lat": "%.11f", "lon": "%.11f", "alt": "%.6f"}  # a micrometre
-_DEGREES_AND_METRES = np.array((np.degrees(1.0), np.degrees(1.0), 1.0))
 
 
 def read_drive(folder: Path) -> Recording:
@@ -48,14 +50,14 @@ def read_reference(folder: Path) -> Reference:
 
 def read_drive_contents(folder: Path, settings: RecordingSettings, with_reference: bool) -> list[Contents]:
     files, whole = drive_files(folder), Contents(folder)
-    imu = read_sensor_table(_required_file(folder, "imu.csv"), settings, with_reference)
-    _require(imu, {contents.GYRO: GYRO, contents.ACCEL: ACCEL})
+    imu = read_sensor_table(_required_file(folder, IMU_FILE), settings, with_reference)
+    _require(imu, {GYRO: columns.GYRO, ACCEL: columns.ACCEL})
     found = [imu, whole]
-    for name, needed in (("gnss.csv", {contents.FIX: PLACE}), ("wheel.csv", {contents.WHEEL: ("speed",)})):
+    for name, inputs in _OPTIONAL_FILES.items():
         if name in files:
-            found.append(read_sensor_table(files[name], settings))
-            if found[-1].streams and contents.VELOCITY not in found[-1].streams:
-                _require(found[-1], needed)
+            found.append(file := read_input_table(files[name], inputs, settings))
+            if file.streams and not any(each.stream in file.streams for each in inputs):
+                _require(file, {inputs[0].stream: inputs[0].column_groups[0]})
         elif stray := _nearest_stray(name, names_in(folder)):
             whole.notes.append(f"{folder / stray}: is not used; if it is the drive's {name}, rename it")
     if with_reference and "truth.csv" in files:
@@ -81,18 +83,18 @@ def write_drive(
     """Write the files for which there is data, and return their paths. `mounting` has parameters of `MOUNTING`."""
     imu, files = recording.imu, {}
     if len(imu):
-        values = np.hstack((imu.gyro, imu.accel, _mag_rows(recording)))
-        files["imu.csv"] = _text(imu.stamps_ns, GYRO + ACCEL, values, MAG)
-    if recording.fixes or recording.gnss_velocities:
-        files["gnss.csv"] = _gnss_text(recording)
-    if recording.wheel_speeds:
-        stamps_ns = np.array([wheel.stamp_ns for wheel in recording.wheel_speeds], np.int64)
-        speeds = np.array([[wheel.speed_m_s] for wheel in recording.wheel_speeds])
-        files["wheel.csv"] = _text(stamps_ns, ("speed",), speeds)
+        inputs = INPUTS_OF_FILE[IMU_FILE]
+        values = np.hstack(
+            (imu.gyro, imu.accel, *(_on_rows(_series(recording, each), imu.stamps_ns) for each in inputs))
+        )
+        files[IMU_FILE] = _text(Series(imu.stamps_ns, values), [columns.GYRO + columns.ACCEL, *_column_groups(inputs)])
+    for name, inputs in _OPTIONAL_FILES.items():
+        if series := reduce(_side_by_side, (_series(recording, each) for each in inputs)):
+            files[name] = _text(series, _column_groups(inputs))
     if reference is not None:
-        place, attitude = reference.geodetic * _DEGREES_AND_METRES, np.degrees(reference.roll_pitch_yaw_rad)
-        values = np.hstack((place, reference.velocity_enu_m_s, attitude))
-        files["truth.csv"] = _text(reference.stamps_ns, PLACE, values, VELOCITY + ATTITUDE)
+        values = np.hstack((reference.geodetic, reference.velocity_enu_m_s, reference.roll_pitch_yaw_rad))
+        groups = columns.PLACE, columns.VELOCITY, columns.ATTITUDE
+        files["truth.csv"] = _text(Series(reference.stamps_ns, values), groups)
     if mounting:
         files[_MOUNTING_FILE] = parameter_file_text(mounting)
     for name in (*_FILES, _MOUNTING_FILE):
@@ -143,48 +145,56 @@ def _required_file(folder: Path, name: str) -> Path:
     raise InputError(f"{folder}: has no {name}; {mend}")
 
 
-def _require(file: Contents, columns: Mapping[str, Sequence[str]]) -> None:
+def _require(file: Contents, needed: Mapping[str, Sequence[str]]) -> None:
     if not file.streams:
         raise InputError(f"{file.path}: has a header but no rows; record or export it again")
-    for stream, names in columns.items():
+    for stream, names in needed.items():
         if stream not in file.streams:
             reasons = "".join(f"\n  {note}" for note in file.notes)
             raise InputError(f"{file.path}: has no columns {','.join(names)}; add or rename them{reasons}")
 
 
-def _text(stamps_ns: Stamps, required: Sequence[str], values: Array, optional: Sequence[str] = ()) -> str:
-    """Optional columns come in threes, and a three with nothing in it is left out."""
-    named = dict(zip((*required, *optional), values.T, strict=True))
-    for start in range(0, len(optional), 3):
-        group = optional[start : start + 3]
-        if all(np.isnan(named[name]).all() for name in group):
-            named = {name: column for name, column in named.items() if name not in group}
-    columns = {name: (column, _FORMATS.get(name, "%.12g")) for name, column in named.items()}
-    return format_table({"t": (stamps_ns, STAMP), **columns})
+def _series(recording: Recording, each: Input) -> Series:
+    readings = getattr(recording, each.field)
+    return Series(stamps_of(readings), np.array(list(map(each.row_of, readings)), float).reshape(-1, len(each.columns)))
 
 
-def _mag_rows(recording: Recording) -> Array:
-    """The magnetometer has no stamps of its own in imu.csv, so each reading goes to the first row not before it."""
-    order = np.argsort(recording.imu.stamps_ns, kind="stable")
-    stamps_ns = np.array([field.stamp_ns for field in recording.magnetic_fields], np.int64)
-    places = np.searchsorted(recording.imu.stamps_ns[order], stamps_ns)
-    fields = np.array([field.field_t for field in recording.magnetic_fields]).reshape(-1, 3)
-    rows = np.full((len(order), 3), np.nan)
-    rows[order[places[places < len(order)]]] = fields[places < len(order)]
+def _column_groups(inputs: Sequence[Input]) -> list[tuple[str, ...]]:
+    return [group for each in inputs for group in each.column_groups]
+
+
+def _text(series: Series, groups: Sequence[tuple[str, ...]]) -> str:
+    """A group of columns with nothing in it is left out, unless it is the first."""
+    named = dict(zip(sum(groups, ()), series.values.T, strict=True))
+    table: dict[str, tuple[Any, str]] = {"t": (series.stamps_ns, STAMP)}
+    for group in groups:
+        if group == groups[0] or not all(np.isnan(named[name]).all() for name in group):
+            for name in group:
+                table[name] = np.degrees(named[name]) if is_angle(name) else named[name], _FORMATS.get(name, "%.12g")
+    return format_table(table)
+
+
+def _on_rows(series: Series, stamps_ns: Stamps) -> Array:
+    """An input in imu.csv has no stamps of its own, so each reading goes to the first row not before it."""
+    order = np.argsort(stamps_ns, kind="stable")
+    places = np.searchsorted(stamps_ns[order], series.stamps_ns)
+    rows = np.full((len(order), series.values.shape[1]), np.nan)
+    rows[order[places[places < len(order)]]] = series.values[places < len(order)]
     return rows
 
 
-def _gnss_text(recording: Recording) -> str:
-    unknown = (np.nan,) * 3
-    unpaired: defaultdict[int, deque[Array]] = defaultdict(deque)
-    for velocity in recording.gnss_velocities:
-        unpaired[velocity.stamp_ns].append(velocity.velocity_enu_m_s)
-    rows = []
-    for fix in recording.fixes:
-        waiting = unpaired[fix.stamp_ns]
-        rows.append((fix.stamp_ns, (*fix.place, *fix.sigma_enu_m, *(waiting.popleft() if waiting else unknown))))
-    if alone := [(stamp, (*unknown, *unknown, *value)) for stamp, values in unpaired.items() for value in values]:
+def _side_by_side(left: Series, right: Series) -> Series:
+    """Readings with the same stamp share a row. The rows keep their order unless one on the right has no partner."""
+    unpaired: defaultdict[int, deque[int]] = defaultdict(deque)
+    for row, stamp_ns in enumerate(right.stamps_ns.tolist()):
+        unpaired[stamp_ns].append(row)
+    rows = [
+        (stamp_ns, row, unpaired[stamp_ns].popleft() if unpaired[stamp_ns] else -1)
+        for row, stamp_ns in enumerate(left.stamps_ns.tolist())
+    ]
+    if alone := [(stamp_ns, -1, row) for stamp_ns, waiting in unpaired.items() for row in waiting]:
         rows = sorted(rows + alone, key=lambda row: row[0])
-    values = np.array([row for _, row in rows])
-    values[:, :3] *= _DEGREES_AND_METRES
-    return _text(np.array([stamp for stamp, _ in rows], np.int64), PLACE, values, SIGMA + VELOCITY)
+    stamps_ns, *places = np.array(rows, np.int64).reshape(-1, 3).T
+    # Place -1 is the row of NaN that is put below each side's own.
+    sides = (np.pad(side.values, ((0, 1), (0, 0)), constant_values=np.nan) for side in (left, right))
+    return Series(stamps_ns, np.hstack([side[place] for side, place in zip(sides, places, strict=True)]))

@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from ins_aided.errors import InputError
-from ins_aided.recordings.contents import ACCEL, FIX, GYRO, MAG, VELOCITY, WHEEL, Contents, Series, recording_of
+from ins_aided.recordings.contents import Contents, Series, recording_of
 from ins_aided.recordings.discovery import read_paths
+from ins_aided.recordings.inputs import ACCEL, GYRO, INPUTS, MAG
 from ins_aided.recordings.merging import joined, on_gyro_stamps
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.sensors.samples import NS_PER_S, Stamps
@@ -16,7 +17,7 @@ from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
 
 _SI_UNITS = {GYRO: ("gyro_unit", "rad/s"), ACCEL: ("accel_unit", "m/s^2"), MAG: ("mag_unit", "T")}
-_CLOCKS = {GYRO: "imu", ACCEL: "imu", MAG: "imu", FIX: "gnss", VELOCITY: "gnss", WHEEL: "wheel"}
+_CLOCKS = {GYRO: "imu", ACCEL: "imu"} | {each.stream: each.clock for each in INPUTS}
 _SLOWEST_HZ, _FASTEST_HZ = 0.9, 50_000.0
 _SAMPLES_THAT_SHOW_A_RATE = 50
 

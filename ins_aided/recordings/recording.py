@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ins_aided.kernels import Array
+from ins_aided.recordings.inputs import INPUTS
 from ins_aided.recordings.readings import Timeline
 from ins_aided.recordings.spill import in_parts
 from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Reading, Stamps, WheelSpeed
@@ -34,7 +35,7 @@ class Recording:
         return Timeline(self._streams() if type(self).readings is Recording.readings else [self.readings()])
 
     def _streams(self) -> list[Sequence[Reading]]:
-        return [self.fixes, self.gnss_velocities, self.wheel_speeds, self.magnetic_fields]
+        return [getattr(self, each.field) for each in INPUTS]
 
 
 @dataclass(frozen=True)

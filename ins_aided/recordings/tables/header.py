@@ -88,6 +88,7 @@ def find_header(path: Path, lines: Sequence[str], wanted: Collection[str], layou
 
 def _written_header(path: Path, lines: Sequence[str], wanted: Collection[str], notes: list[str]) -> Header:
     best = 0, 0, ",", [""]
+    telling = wanted if set(wanted).isdisjoint(_MEASURED) else _MEASURED
     for number, line in enumerate(lines, 1):
         for delimiter in _DELIMITERS:
             if delimiter in line and not _NUMERIC.fullmatch(line.replace(delimiter, " ")):
@@ -95,7 +96,7 @@ def _written_header(path: Path, lines: Sequence[str], wanted: Collection[str], n
                 named = {column.name for cell in cells if (column := column_of(cell))}
                 # A title or a comment may mention the columns too, but the rows below have the header's width.
                 score = len(named) + 100 * _has_rows(lines[number : number + 5], delimiter, len(cells))
-                if named.intersection(_MEASURED) and len(named) > 1 and score > best[0]:
+                if named.intersection(telling) and len(named) > 1 and score > best[0]:
                     best = score, number, delimiter, cells
     score, number, delimiter, cells = best
     if not score:
@@ -160,8 +161,8 @@ def _header(
     found = {name: pair for name, pair in found.items() if name in wanted}
     others = {key_of(cells[place]): cells[place] for place, column in columns.items() if column is None}
     for group in _TOGETHER:
-        absent = [name for name in group if name not in found]
-        if 0 < len(absent) < len(group):
+        absent = [name for name in group if name in wanted and name not in found]
+        if absent and found.keys() & set(group):
             near = _nearest(absent[0], others)
             mend = f"the nearest is '{near}': rename it if it is that column" if near else "add it"
             raise InputError(f"{where}: no column '{absent[0]}'; {mend} (give all of {','.join(group)} or none)")

@@ -9,18 +9,8 @@ import numpy as np
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import euler_from_matrix, matrix_from_quaternion
 from ins_aided.kernels import Array
-from ins_aided.recordings.contents import (
-    ACCEL,
-    FIX,
-    GYRO,
-    MAG,
-    ROWS_AT_A_TIME,
-    VELOCITY,
-    WHEEL,
-    Contents,
-    Series,
-    UnrecognisedError,
-)
+from ins_aided.recordings.contents import ROWS_AT_A_TIME, Contents, Series, UnrecognisedError
+from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, INPUT_OF_STREAM, MAG, VELOCITY, WHEEL, Input
 from ins_aided.recordings.recording import Reference
 from ins_aided.recordings.spill import in_parts
 from ins_aided.recordings.tables.reader import Table, read_table
@@ -29,6 +19,7 @@ from ins_aided.settings.sources import RecordingSettings
 
 _INERTIAL = {GYRO: columns.GYRO, ACCEL: columns.ACCEL, MAG: columns.MAG}
 _FILE_NAMES = {GYRO: "gyr", ACCEL: "acc|gravity", MAG: "mag"}
+_TOLD_BY_COLUMNS = {MAG, FIX, VELOCITY, WHEEL}
 _MOTION = (*columns.PLACE, *columns.VELOCITY, "vel_d")
 _MEASURED = tuple(name for name in columns.NAMES if name not in (*columns.ATTITUDE, *columns.QUATERNION))
 
@@ -44,7 +35,7 @@ def read_sensor_table(path: Path, settings: RecordingSettings, with_reference: b
     # Beside other sensors' columns a plain 'speed' is usually the receiver's, which has no sign and fails with it.
     alone = not contents.streams and not table.has("lat")
     if wheel := "wheel_speed" if table.has("wheel_speed") else "speed" if table.has("speed") and alone else None:
-        speeds = Series(table.series.stamps_ns, table.stacked([wheel]))
+        speeds = Series(table.series.stamps_ns, table.stacked([wheel, *INPUT_OF_STREAM[WHEEL].columns[1:]]))
         contents.add(WHEEL, speeds if alone else speeds.filled())
     elif table.has("speed") and not table.has("course"):
         contents.note("column 'speed' is not used; if it is the wheels', name it wheel_speed")
@@ -56,12 +47,32 @@ def read_sensor_table(path: Path, settings: RecordingSettings, with_reference: b
     return contents
 
 
+def read_input_table(path: Path, inputs: Sequence[Input], settings: RecordingSettings) -> Contents:
+    """A drive's file. Its name tells what columns such as x or yaw measure, which in any other table is not known."""
+    if all(each.stream in _TOLD_BY_COLUMNS for each in inputs):
+        return read_sensor_table(path, settings)
+    contents = Contents(path)
+    table = read_table(path, [name for each in inputs for name in each.columns], settings, contents.notes)
+    if len(table.series):
+        _require_values(table, inputs[0].column_groups[0])
+    else:
+        contents.note("has a header but no rows")
+    for each in inputs:
+        contents.add(each.stream, Series(table.series.stamps_ns, _in_radians(table, each.columns)).filled())
+    return contents
+
+
+def is_angle(column: str) -> bool:
+    """Angles are in degrees in a table, and in radians everywhere else."""
+    return columns.factor_of(column, "deg") is not None
+
+
 def read_reference_table(path: Path, settings: RecordingSettings, notes: list[str]) -> Reference:
     table = read_table(path, _MOTION + columns.ATTITUDE + columns.QUATERNION, settings, notes)
     if not len(table.series):
         raise InputError(f"{path}: has a header but no rows; record or export it again")
     _require_values(table, columns.PLACE[:2])
-    return Reference(table.series.stamps_ns, _geodetic(table), _velocities(table), _attitudes(table))
+    return Reference(table.series.stamps_ns, _in_radians(table, columns.PLACE), _velocities(table), _attitudes(table))
 
 
 def _add_inertial(contents: Contents, table: Table) -> None:
@@ -100,7 +111,7 @@ def _is_xsens_export(table: Table) -> bool:
 
 
 def _add_gnss(contents: Contents, table: Table) -> None:
-    stamps_ns, places, velocities = table.series.stamps_ns, _geodetic(table), _velocities(table)
+    stamps_ns, places, velocities = table.series.stamps_ns, _in_radians(table, columns.PLACE), _velocities(table)
     sigmas = table.stacked(columns.SIGMA if table.has("sigma_e") else ("sigma_h", "sigma_h", "sigma_v"))
     no_place, no_velocity = np.isnan(places).all(axis=1), np.isnan(velocities).all(axis=1)
     is_fix, is_new = ~no_place | no_velocity, np.ones(len(places), bool)
@@ -111,8 +122,8 @@ def _add_gnss(contents: Contents, table: Table) -> None:
     contents.add(VELOCITY, Series(stamps_ns, velocities).where(~no_velocity & is_new))
 
 
-def _geodetic(table: Table) -> Array:
-    return table.stacked(columns.PLACE) * (np.pi / 180.0, np.pi / 180.0, 1.0)
+def _in_radians(table: Table, names: Sequence[str]) -> Array:
+    return table.stacked(names) * [np.pi / 180.0 if is_angle(name) else 1.0 for name in names]
 
 
 def _velocities(table: Table) -> Array:
