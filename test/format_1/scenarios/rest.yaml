@@ -1,0 +1,3 @@
+legs: [{duration_s: 14400}]
+imu: {rate_hz: 10}
+gnss: null
