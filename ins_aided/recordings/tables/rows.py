@@ -197,11 +197,11 @@ def _loaded(rows: list[str], delimiter: str, width: int, places: list[int]) -> A
 
 
 def _with_nan_for_empty(rows: list[str], delimiter: str) -> list[str]:
-    body = "\n".join(("", *rows, ""))
-    # A run of empty cells takes two passes, since matches cannot overlap.
-    for before, after in ((delimiter, delimiter), (delimiter, delimiter), (delimiter, "\n"), ("\n", delimiter)):
-        body = body.replace(before + after, before + "nan" + after)
-    return body[1:-1].split("\n")
+    text = np.frombuffer("\n".join(("", *rows, "")).encode(), np.uint8)
+    is_edge = (text == ord(delimiter)) | (text == ord("\n"))
+    empty = np.flatnonzero(is_edge[:-1] & is_edge[1:]) + 1
+    filled = np.insert(text, empty.repeat(3), np.frombuffer(b"nan" * len(empty), np.uint8))
+    return filled[1:-1].tobytes().decode().split("\n")
 
 
 def _plain(cell: str) -> str:
