@@ -1,4 +1,4 @@
-"""Prints the tables of docs/ablation.md: the aids one by one without GNSS, and what smoothing gains in an outage."""
+"""Prints three tables of docs/accuracy.md: the aids one by one without GNSS, and what smoothing gains in an outage."""
 
 import argparse
 import os
@@ -27,7 +27,7 @@ from ins_aided.settings import Settings
 from ins_aided.settings.files import changed, read_parameters
 
 CHECKOUT = Path(__file__).resolve().parents[1]
-PAGE = CHECKOUT / "docs" / "ablation.md"
+PAGE = CHECKOUT / "docs" / "accuracy.md"
 # Each drive's preset, and whether its outages are run.
 DRIVES = {
     "comma_highway": ("car", False),

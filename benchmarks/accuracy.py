@@ -1,4 +1,4 @@
-"""Prints the tables of docs/accuracy.md, scoring `ins-aided run` as a black box with an independent scorer."""
+"""Prints four tables of docs/accuracy.md, scoring `ins-aided run` as a black box with an independent scorer."""
 
 import argparse
 import csv
