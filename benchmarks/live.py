@@ -1,14 +1,18 @@
 """The nodes in real time: load, delay, loss, overload and memory. Needs ROS 2 and Linux.
 
 python benchmarks/live.py [rates] [overload] [memory]
+python benchmarks/live.py --against OTHER_CHECKOUT
 """
 
+import argparse
 import os
 import sys
 import tempfile
 import time
 from bisect import bisect_right
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from multiprocessing import get_context
 from pathlib import Path
 
 os.environ["INS_AIDED_NUMBA"] = "0"
@@ -21,10 +25,12 @@ from nav_msgs.msg import Odometry
 from page_tables import table
 from rclpy.serialization import serialize_message
 from sensor_msgs.msg import Imu
+from tf2_msgs.msg import TFMessage
 
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import RELIABLE
 from ins_aided.nodes.executor import make_executor
+from ins_aided.recordings.inputs import INPUTS
 from ins_aided.replay.player import Player
 from ins_aided.replay.stack import Stack, isolate
 from ins_aided.settings import Settings
@@ -32,6 +38,8 @@ from ins_aided.settings.files import NODE_NAMES, changed
 from ins_aided.simulation import load_scenario, simulate
 
 _MEASURED_S = (15.0, 45.0)  # of the demo drive: moving, with GNSS
+_CHECKOUT = Path(__file__).resolve().parents[1]
+_HEADER = "IMU", "processes", "samples lost", "cores", "median delay", "99 %", "other work", "stolen"
 _ZERO_NS = 1_700_000_000 * 10**9
 
 
@@ -64,7 +72,10 @@ class _Driver:
         self.reports, self.delays_s, self._sent_s, self.samples = {}, [], {}, 0
         publishers, self._schedule = {}, []
         for reading in recording.readings():
-            topic, message = messages.reading_message(replace(reading, stamp_ns=reading.stamp_ns + _ZERO_NS), "")
+            topic, message = (
+                INPUTS[type(reading)].topic,
+                messages.reading_message(reading, reading.stamp_ns + _ZERO_NS, ""),
+            )
             if topic not in publishers:
                 publishers[topic] = self.node.create_publisher(type(message), topic, RELIABLE)
             self._schedule.append((reading.stamp_ns, publishers[topic], serialize_message(message)))
@@ -73,6 +84,8 @@ class _Driver:
             self._schedule.append((stamp_ns, self._imu_out, wire.pack_imu(stamp_ns + _ZERO_NS, b"base_link", row)))
         self._schedule.sort(key=lambda entry: entry[0])
         self.node.create_subscription(Odometry, "odometry/local", self._on_local, RELIABLE, raw=True)
+        for kind, topic in ((Odometry, "odometry/filtered"), (TFMessage, "/tf")):  # as a robot would
+            self.node.create_subscription(kind, topic, lambda _: None, RELIABLE, raw=True)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_report, RELIABLE)
         self._executor.add_node(self.node)
 
@@ -110,10 +123,10 @@ class _Driver:
         self.reports[message.status[0].name] = message.status[0]
 
 
-def _at_rate(rate_hz, executables):
+def _at_rate(rate_hz, executables, checkout=_CHECKOUT):
     recording = _demo(rate_hz, legs=7)
     with Stack(Settings()) as stack:
-        stack.start(*executables)
+        stack.start(*executables, through=("env", "-C", str(checkout), f"PYTHONPATH={checkout}"))
         driver = _Driver(recording, stack)
         driver.await_reports()
         driver.play(0.0, _MEASURED_S[0])
@@ -132,7 +145,7 @@ def _at_rate(rate_hz, executables):
         f"{rate_hz} Hz",
         str(len(executables)),
         f"{lost} of {driver.samples}",
-        f"{sum(nodes):.2f}" + (f" ({', '.join(f'{each:.2f}' for each in nodes)})" if len(nodes) > 1 else ""),
+        f"{sum(nodes):.3f}" + (f" ({', '.join(f'{each:.2f}' for each in nodes)})" if len(nodes) > 1 else ""),
         f"{median_ms:.1f} ms",
         f"{worst_ms:.0f} ms",
         f"{max(busy - own - sum(nodes), 0.0):.1f}",
@@ -142,9 +155,26 @@ def _at_rate(rate_hz, executables):
 
 def rates():
     cases = ((100, NODE_NAMES), (100, ("all_nodes",)), (400, NODE_NAMES), (1000, ("all_nodes",)))
-    header = "IMU", "processes", "samples lost", "cores", "median delay", "99 %", "other work", "stolen"
-    print(table(header, [_at_rate(*case) for case in cases]))
+    print(table(_HEADER, [_at_rate(*case) for case in cases]))
     print("The last two columns are in cores. Cores in brackets:", ", ".join(NODE_NAMES))
+
+
+def _in_own_domain(domain, checkout):
+    os.environ["ROS_DOMAIN_ID"] = str(domain)
+    rclpy.init(args=[])
+    row = _at_rate(100, ("all_nodes",), checkout)
+    rclpy.try_shutdown()
+    return row
+
+
+def side_by_side(other):
+    """Both at the same time, so that whatever else the computer does weighs on them alike."""
+    checkouts, domain = (_CHECKOUT, other), int(os.environ["ROS_DOMAIN_ID"])
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+        rows = list(pool.map(_in_own_domain, (domain, domain - 1), checkouts))
+    print(table(("checkout", *_HEADER), [(str(path), *row) for path, row in zip(checkouts, rows, strict=True)]))
+    ours, theirs = (float(row[_HEADER.index("cores")]) for row in rows)
+    print(f"This checkout takes {ours / theirs:.2f} of the other's CPU.")
 
 
 def overload():
@@ -182,13 +212,22 @@ def memory():
 
 def main():
     parts = {part.__name__: part for part in (rates, overload, memory)}
-    if unknown := set(sys.argv[1:]) - set(parts):
-        sys.exit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; all by default")
+    parser.add_argument("--against", type=Path, help="only compare all_nodes at 100 Hz with this checkout's")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(parts):
+        parser.error(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
+    if arguments.against and not (arguments.against / "ins_aided" / "nodes").is_dir():
+        parser.error(f"{arguments.against} is not a checkout of this package")
     isolate()
     with tempfile.TemporaryDirectory() as logs:
         os.environ["ROS_LOG_DIR"] = logs
+        if arguments.against:
+            side_by_side(arguments.against.resolve())
+            return
         rclpy.init(args=[])
-        for name in sys.argv[1:] or parts:
+        for name in arguments.parts or parts:
             parts[name]()
         rclpy.try_shutdown()
 

@@ -26,6 +26,7 @@ from short_drives import standing, true_poses, winding
 from std_msgs.msg import String
 from tf2_msgs.msg import TFMessage
 
+from ins_aided.nodes.relay import Relay
 from ins_aided.nodes.zupt_detector import ZuptDetector
 from ins_aided.simulation import Outage
 
@@ -111,7 +112,7 @@ def test_a_bad_parameter_is_refused(assignment, words):
 
 
 def test_overload_drops_the_oldest_samples_counts_them_and_says_so():
-    node, executor = ZuptDetector(), SingleThreadedExecutor()
+    node, executor = ZuptDetector(Relay()), SingleThreadedExecutor()
     executor.add_node(node)
     samples = [message for _, _, message in driver_messages(standing(4.0).recording)]
     publisher = node.create_publisher(Imu, "ins/imu", RELIABLE)

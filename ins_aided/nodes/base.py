@@ -1,4 +1,4 @@
-"""What the five nodes share: parameters, diagnostics, the reset topic and the IMU stream."""
+"""What the five nodes share: parameters, diagnostics, topics and the reset."""
 
 import json
 import re
@@ -16,6 +16,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
+from ins_aided.nodes.relay import Listener, Relay
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.description import Description
 from ins_aided.settings.files import changed, with_saved_calibration
@@ -37,14 +38,15 @@ class Report:
 
 
 class InsNode(Node):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, relay: Relay) -> None:
         super().__init__(name)
+        self.relay = relay
         self.settings = self._declare_settings()
         self._heard_s: dict[str, float] = {}
         self._logged: set[str] = set()
         self._started_s = time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
-        self.create_subscription(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
+        self.listen(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
         # On the steady clock, so that a node says what it waits for even while simulated time stands still.
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -56,15 +58,17 @@ class InsNode(Node):
     def report(self) -> Report:
         """Called once a second."""
 
-    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+    def sender(self, kind: Any, topic: str, qos: QoSProfile) -> Callable[[Any], None]:
+        return self.relay.sender(self.create_publisher(kind, topic, qos))
+
+    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Listener:
         def heard(message: Any) -> None:
-            self.note_heard(topic)
+            self._heard_s[topic] = time.monotonic()
             callback(message)
 
-        return self.create_subscription(kind, topic, heard, qos)
-
-    def note_heard(self, topic: str) -> None:
-        self._heard_s[topic] = time.monotonic()
+        listener = Listener(self, kind, topic, qos, heard)
+        self.relay.listeners[listener.subscription.topic_name, kind].append(listener)
+        return listener
 
     def silence_on(self, topic: str) -> list[str]:
         """A warning if nothing has come on a topic for a while, else none."""

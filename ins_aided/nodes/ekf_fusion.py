@@ -6,9 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseWithCovarianceStamped, TwistStamped, TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
-from sensor_msgs.msg import MagneticField, NavSatFix
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
@@ -19,54 +17,46 @@ from ins_aided.fusion.solution import solution_of
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.nodes import messages, transforms
-from ins_aided.nodes.base import FROM_DRIVERS, LATCHED, OUTPUT, RELIABLE, InsNode, Report
+from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, InsNode, Report
 from ins_aided.nodes.fusion_outputs import FusionOutputs
-from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.nodes.imu_stream import EpochStream
 from ins_aided.nodes.map_to_odom import MapToOdom
+from ins_aided.nodes.readings import Readings
+from ins_aided.nodes.relay import Relay
 from ins_aided.nodes.visuals import Visuals
-from ins_aided.recordings.messages import fix_of, gnss_velocity_of, magnetic_field_of, wheel_speed_of
 from ins_aided.recordings.outputs import write_together
-from ins_aided.sensors.epochs import EpochCutter
+from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.health.monitor import HealthMonitor
-from ins_aided.sensors.samples import ImuSamples, PoseHint, Reading
+from ins_aided.sensors.samples import Fix, PoseHint
 from ins_aided.settings.files import parameter_file_text
-
-_VELOCITY_TYPES = {
-    "geometry_msgs/msg/TwistStamped": TwistStamped,
-    "geometry_msgs/msg/TwistWithCovarianceStamped": TwistWithCovarianceStamped,
-}
 
 
 class EkfFusion(InsNode):
-    def __init__(self) -> None:
-        super().__init__("ekf_fusion")
+    def __init__(self, relay: Relay) -> None:
+        super().__init__("ekf_fusion", relay)
         self._outputs, self._map_to_odom, self._visuals = FusionOutputs(self), MapToOdom(self), Visuals(self)
         self._frames = ("", "")  # of the IMU and the antenna, as last looked up
-        self._fix_frame, self._hint_problem = "", ""
-        self._velocity_in: Any = None
+        self._hint_problem = ""
         self._tree = transforms.static_tree(self, self._look_up_levers)
+        self._imu = EpochStream.join(self, self._on_epoch)
         self.reset()
-        self._reset_out = self.create_publisher(Empty, "ins/reset", OUTPUT)
+        self._send_reset = self.sender(Empty, "ins/reset", OUTPUT)
         self.create_service(Trigger, "ins/reset", self._on_reset)
         self.create_service(Trigger, "ins/save_calibration", self._on_save)
-        self.listen(Odometry, "ins/alignment", lambda m: self._fusion.add(messages.alignment_of(m)), LATCHED)
-        self.listen(
-            TwistWithCovarianceStamped, "ins/zupt", lambda m: self._fusion.add(messages.standstill_of(m)), RELIABLE
-        )
-        self.listen(MagneticField, "ins/mag", lambda m: self._add(magnetic_field_of(m), 0.0), RELIABLE)
-        self.listen(NavSatFix, "gps/fix", self._on_fix, FROM_DRIVERS)
-        self.listen(Odometry, "wheel/odometry", self._on_wheel, FROM_DRIVERS)
+        self._readings = Readings(self, (*self._health.takes, *self._fusion.takes), self._on_reading)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint, FROM_DRIVERS)
-        self._imu = ImuStream(self, self.settings.filter.rate_hz, self._on_samples)
 
     def reset(self) -> None:
-        self._cutter = EpochCutter(self.settings.filter.rate_hz, self.settings.imu)
+        self._imu.restart()
+        self._start_filter()
+
+    def _start_filter(self) -> None:
         self._fusion = Fusion(self.settings)
         self._health = HealthMonitor(self.settings)
         self._visuals.clear()
 
     def report(self) -> Report:
-        warnings = self._imu.warnings() + self._subscribe_to_velocity()
+        warnings = self._imu.warnings() + self._readings.warnings()
         estimate = self._fusion.estimate
         if estimate is None:
             warnings = warnings or [f"waiting for {self.resolve_topic_name('ins/alignment')}"]
@@ -78,7 +68,7 @@ class EkfFusion(InsNode):
         return Report("navigating", warnings, self._imu.facts() | fusion_facts(self._fusion))
 
     def _missing_antenna(self) -> list[str]:
-        settings, frame = self.settings, self._fix_frame
+        settings, frame = self.settings, self._frames[1]
         expected = settings.imu.mounting_source != "parameters" and frame not in ("", settings.base_link_frame)
         if not expected or any(settings.gnss.antenna_m) or self._position_of(frame):
             return []
@@ -87,34 +77,14 @@ class EkfFusion(InsNode):
             f"taken to be at {settings.base_link_frame}; publish it, or set gnss.antenna_m"
         ]
 
-    def _subscribe_to_velocity(self) -> list[str]:
-        """Drivers use either of two types, and a topic can be heard as only one."""
-        if self._velocity_in is None:
-            topic = self.resolve_topic_name("gps/vel")
-            for publisher in self.get_publishers_info_by_topic(topic)[:1]:
-                if publisher.topic_type not in _VELOCITY_TYPES:
-                    return [f"{topic} is {publisher.topic_type}, but must be {' or '.join(_VELOCITY_TYPES)}"]
-                self._velocity_in = self.listen(
-                    _VELOCITY_TYPES[publisher.topic_type], "gps/vel", self._on_velocity, FROM_DRIVERS
-                )
-        return []
-
-    def _add(self, reading: Reading, offset_s: float) -> None:
-        reading = messages.shifted(reading, offset_s)
-        self._health.add(reading)
-        self._fusion.add(reading)
-
-    def _on_fix(self, message: Any) -> None:
-        fix, estimate, self._fix_frame = fix_of(message), self._fusion.estimate, message.header.frame_id.lstrip("/")
-        self._add(fix, self.settings.gnss.time_offset_s)
-        if estimate and estimate.place_known and fix.usable and math.isfinite(fix.place.height_m):
-            self._visuals.add_fix(self._outputs.map_from_plane @ estimate.plane.position_of(fix.place))
-
-    def _on_velocity(self, message: Any) -> None:
-        self._add(gnss_velocity_of(message), self.settings.gnss.time_offset_s)
-
-    def _on_wheel(self, message: Any) -> None:
-        self._add(wheel_speed_of(message), self.settings.wheel.time_offset_s)
+    def _on_reading(self, reading: Any) -> None:
+        stages: Any = self._health, self._fusion
+        for stage in stages:
+            if isinstance(reading, stage.takes):
+                stage.add(reading)
+        estimate, usable = self._fusion.estimate, isinstance(reading, Fix) and reading.usable
+        if usable and estimate and estimate.place_known and math.isfinite(reading.place.height_m):
+            self._visuals.add_fix(self._outputs.map_from_plane @ estimate.plane.position_of(reading.place))
 
     def _on_pose_hint(self, message: Any) -> None:
         frame, wanted, estimate = message.header.frame_id.lstrip("/"), self.settings.map_frame, self._fusion.estimate
@@ -135,20 +105,19 @@ class EkfFusion(InsNode):
         self._fusion.add(hint)
         self._hint_problem = ""
 
-    def _on_samples(self, samples: ImuSamples) -> None:
-        if self._frames != (self._imu.frame, self._fix_frame):
-            self._frames = self._imu.frame, self._fix_frame
+    def _on_epoch(self, epoch: Epoch) -> None:
+        if self._frames != (frames := (self._imu.frame, self._readings.frames.get(Fix, ""))):
+            self._frames = frames
             self._look_up_levers()
-        for epoch in self._cutter.cut(samples):
-            if epoch.begins_stream and self._fusion.estimate:
-                self._visuals.clear()
-                self._map_to_odom.clear()
-            self._health.step(epoch)
-            if estimate := self._fusion.step(epoch):
-                solution = solution_of(estimate, np.array(self.settings.imu.position_m))
-                pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
-                self._map_to_odom.add(solution.stamp_ns, pose)
-                self._visuals.add(solution.stamp_ns, pose, solution.stationary)
+        if epoch.begins_stream and self._fusion.estimate:
+            self._visuals.clear()
+            self._map_to_odom.clear()
+        self._health.step(epoch)
+        if estimate := self._fusion.step(epoch):
+            solution = solution_of(estimate, np.array(self.settings.imu.position_m))
+            pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
+            self._map_to_odom.add(solution.stamp_ns, pose)
+            self._visuals.add(solution.stamp_ns, pose, solution.stationary)
 
     def _look_up_levers(self) -> None:
         old = self.settings
@@ -159,7 +128,7 @@ class EkfFusion(InsNode):
             gnss=replace(old.gnss, antenna_m=antenna_m or old.gnss.antenna_m),
         )
         if self.settings.imu != old.imu:
-            self.reset()
+            self._start_filter()
         elif self.settings != old:
             self._fusion.reconfigure(self.settings)
 
@@ -171,7 +140,7 @@ class EkfFusion(InsNode):
         return tuple(found[1].tolist()) if found else ()
 
     def _on_reset(self, _: Any, response: Any) -> Any:
-        self._reset_out.publish(Empty())
+        self._send_reset(Empty())
         response.success, response.message = True, "starting over"
         return response
 

@@ -23,9 +23,9 @@ class FusionOutputs:
     def __init__(self, node: InsNode) -> None:
         self._settings = settings = node.settings
         self.map_from_plane = about_z(-settings.datum[2] if settings.datum else 0.0)
-        self._odometry_out = node.create_publisher(Odometry, "odometry/filtered", OUTPUT)
+        self._send_odometry = node.sender(Odometry, "odometry/filtered", OUTPUT)
         self._fix_out = node.create_publisher(NavSatFix, "gps/filtered", OUTPUT)
-        self._bias_out = node.create_publisher(Imu, "ins/bias", OUTPUT)
+        self._send_bias = node.sender(Imu, "ins/bias", OUTPUT)
         self._rest_out = node.create_publisher(TwistStamped, "ins/at_rest", OUTPUT)
         self._datum_out = node.create_publisher(NavSatFix, "ins/datum", LATCHED)
         self._odometry = Odometry(child_frame_id=settings.base_link_frame)
@@ -55,13 +55,12 @@ class FusionOutputs:
         twist_covariance[3:, 3:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS] + np.diag(
             (settings.imu.gyro_noise**2 + epoch.shake[:3] * epoch.sample_period_s) / epoch.duration_s
         )
-        messages.fill_odometry(
-            messages.stamped(self._odometry, stamp_ns, settings.map_frame),
-            pose,
-            (solution.velocity_m_s @ solution.plane_from_vehicle, solution.rate_vehicle_rad_s),
-            (turn @ solution.covariance[:6, :6] @ turn.T, twist_covariance),
-        )
-        self._odometry_out.publish(self._odometry)
+        message = messages.stamped(self._odometry, stamp_ns, settings.map_frame)
+        velocity_vehicle_m_s = solution.velocity_m_s @ solution.plane_from_vehicle
+        messages.fill_motion(message, pose, (velocity_vehicle_m_s, solution.rate_vehicle_rad_s))
+        message.pose.covariance[:] = (turn @ solution.covariance[:6, :6] @ turn.T).ravel()
+        message.twist.covariance[:] = twist_covariance.ravel()
+        self._send_odometry(message)
         return pose
 
     def _publish_bias(self, estimate: Estimate, imu_frame: str) -> None:
@@ -70,9 +69,11 @@ class FusionOutputs:
         gyro = values[layout.GYRO_BIAS] + body_from_nav @ estimate.earth_rate_nav
         weight = body_from_nav[:, 2] * STANDARD_GRAVITY_M_S2
         accel = values[layout.ACCEL_BIAS] + weight / (1.0 + values[layout.ACCEL_SCALE]) - weight
-        message = messages.fill_imu(messages.stamped(Imu(), estimate.stamp_ns, imu_frame), gyro, accel)
+        message = messages.stamped(Imu(), estimate.stamp_ns, imu_frame)
+        messages.put_vector(message.angular_velocity, gyro)
+        messages.put_vector(message.linear_acceleration, accel)
         messages.put_rotation(message.orientation, estimate.vehicle_from_body)
         message.orientation_covariance[4::4] = estimate.covariance.diagonal()[layout.MOUNTING]
         message.angular_velocity_covariance[:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS].ravel()
         message.linear_acceleration_covariance[:] = estimate.covariance[layout.ACCEL_BIAS, layout.ACCEL_BIAS].ravel()
-        self._bias_out.publish(message)
+        self._send_bias(message)

@@ -12,7 +12,8 @@ from std_msgs.msg import Empty
 from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, RELIABLE, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
-from ins_aided.recordings.messages import magnetic_field_of
+from ins_aided.nodes.relay import Relay
+from ins_aided.recordings.inputs import INPUTS
 from ins_aided.sensors import samples
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.device import SerialDevice
@@ -24,14 +25,14 @@ _TRANSFORM_PATIENCE_S = 3.5
 
 
 class ImuBridge(InsNode):
-    def __init__(self) -> None:
-        super().__init__("imu_bridge")
+    def __init__(self, relay: Relay) -> None:
+        super().__init__("imu_bridge", relay)
         settings = self.settings
-        self._imu_out = self.create_publisher(Imu, "ins/imu", RELIABLE)
-        self._field_out = self.create_publisher(MagneticField, "ins/mag", RELIABLE)
-        self._reset_out = self.create_publisher(Empty, "ins/reset", OUTPUT)
+        self._send_imu = self.sender(Imu, "ins/imu", RELIABLE)
+        self._send_field = self.sender(MagneticField, "ins/mag", RELIABLE)
+        self._send_reset = self.sender(Empty, "ins/reset", OUTPUT)
         self._send_static = transforms.broadcaster(self, static=True)
-        self._device_out: dict[str, Any] = {}
+        self._device_senders: dict[type, Any] = {}
         self._held: list[samples.ImuSamples] = []
         self._frame_since_s = 0.0
         self._sensor_frame, self._frame = "", settings.base_link_frame
@@ -45,7 +46,8 @@ class ImuBridge(InsNode):
             self.create_timer(_POLL_PERIOD_S, self._poll_device, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
             self._imu = ImuStream(self, 0, self._on_imu, from_driver=True)
-            self.listen(MagneticField, "imu/mag", lambda m: self._pass_field(magnetic_field_of(m)), FROM_DRIVERS)
+            field = INPUTS[samples.MagneticField]
+            self.listen(MagneticField, field.topic, lambda m: self._pass_field(field.reading_of(m)), FROM_DRIVERS)
 
     def reset(self) -> None:
         """It holds no estimate."""
@@ -106,10 +108,13 @@ class ImuBridge(InsNode):
             if isinstance(reading, samples.MagneticField):
                 self._pass_field(reading)
                 continue
-            topic, message = messages.reading_message(reading, self.settings.base_link_frame)
-            if topic not in self._device_out:
-                self._device_out[topic] = self.create_publisher(type(message), topic, OUTPUT)
-            self._device_out[topic].publish(message)
+            kind, message = (
+                type(reading),
+                messages.reading_message(reading, reading.stamp_ns, self.settings.base_link_frame),
+            )
+            if kind not in self._device_senders:
+                self._device_senders[kind] = self.sender(type(message), INPUTS[kind].topic, OUTPUT)
+            self._device_senders[kind](message)
         if len(raw):
             self._pass_samples(raw)
 
@@ -118,12 +123,12 @@ class ImuBridge(InsNode):
         rows = zip(clean.stamps_ns.tolist(), clean.gyro.tolist(), clean.accel.tolist(), strict=True)
         for raw_ns, gyro, accel in rows:
             if (stamp_ns := self._on_common_clock(raw_ns)) is not None:
-                self._imu_out.publish(wire.pack_imu(stamp_ns, frame, gyro + accel))
+                self._send_imu(wire.pack_imu(stamp_ns, frame, gyro + accel))
 
     def _pass_field(self, raw: samples.MagneticField) -> None:
         field = None if self._waits_for_transform() else self._conditioner.magnetic_field(raw)
         if field and (stamp_ns := self._on_common_clock(field.stamp_ns)) is not None:
-            self._field_out.publish(messages.field_message(replace(field, stamp_ns=stamp_ns), self._frame))
+            self._send_field(messages.reading_message(field, stamp_ns, self._frame))
 
     def _on_common_clock(self, raw_ns: int) -> int | None:
         stamp_ns = raw_ns + round(self.settings.imu.time_offset_s * samples.NS_PER_S)
@@ -154,5 +159,5 @@ class ImuBridge(InsNode):
         self._frame = f"{self._sensor_frame}_aligned"
         self._send_static(messages.transform_message(0, base, self._frame, Pose(position_m, np.eye(3))))
         if turned and self._conditioner.passed:
-            self._reset_out.publish(Empty())
+            self._send_reset(Empty())
         self._release()

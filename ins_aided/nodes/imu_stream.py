@@ -10,6 +10,8 @@ from sensor_msgs.msg import Imu
 
 from ins_aided.nodes.base import InsNode
 from ins_aided.nodes.wire import unpack_imu
+from ins_aided.recordings.inputs import IMU
+from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples
 
 # A shorter stall is caught up with. After a longer one, a gap that the filter bridges is better than a stale pose.
@@ -26,7 +28,7 @@ class ImuStream:
         self, node: InsNode, rate_hz: int, on_samples: Callable[[ImuSamples], None], from_driver: bool = False
     ) -> None:
         self._node, self._on_samples = node, on_samples
-        self._topic = "imu/data_raw" if from_driver else "ins/imu"
+        self._topic = IMU.topic if from_driver else "ins/imu"
         self._received = self._shed = 0
         self._check_s = 0.0
         self._unseen: int | None = None  # how many the publisher had sent that this node never met, at the last check
@@ -37,8 +39,10 @@ class ImuStream:
         self._rows: list[tuple[float, ...]] = []
         reliability = ReliabilityPolicy.BEST_EFFORT if from_driver else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=_DEPTH, reliability=reliability)
-        self._subscription = node.create_subscription(Imu, self._topic, self._on_message, qos, raw=True)
-        self._name = self._subscription.topic_name
+        # Samples handed over in memory have no queue: in one process, a backlog gathers before imu_bridge alone.
+        self._listener = node.listen(Imu, self._topic, self._receive, qos)
+        self._listener.on_bytes = self._on_message
+        self._name = self._listener.subscription.topic_name
 
     @property
     def frame(self) -> str:
@@ -60,13 +64,12 @@ class ImuStream:
         now_s = time.monotonic()
         if now_s >= self._check_s:
             self._check_s = now_s + _CHECK_PERIOD_S
-            self._node.note_heard(self._topic)
             data = self._after_backlog(data)
-        self._receive(data)
+        self._listener.callback(data)
 
     def _after_backlog(self, data: bytes) -> bytes:
         """The message to go on with. The events executor cannot say when one came, so the next in line is asked."""
-        following = self._take()
+        following = self._listener.take()
         if following is None:
             self._unseen = None
             return data
@@ -77,7 +80,7 @@ class ImuStream:
             self._receive(data)
         while stale:
             self._shed += 1
-            newer = self._take()
+            newer = self._listener.take()
             stale, following = newer is not None, newer or following
         self._count_overflow(following[1].get("publication_sequence_number"), waited_ns)
         return bytes(following[0])
@@ -91,10 +94,6 @@ class ImuStream:
         else:
             self._unseen = unseen
 
-    def _take(self) -> Any:
-        with self._subscription.handle:
-            return self._subscription.handle.take_message(Imu, True)
-
     def _receive(self, data: bytes) -> None:
         stamp_ns, self._frame, row = unpack_imu(data)
         self._received += 1
@@ -107,3 +106,27 @@ class ImuStream:
         stamps_ns, rows = np.array(self._stamps_ns, np.int64), np.array(self._rows)
         self._stamps_ns, self._rows = [], []
         self._on_samples(ImuSamples(stamps_ns, rows[:, :3].copy(), rows[:, 3:].copy()))
+
+
+class EpochStream(ImuStream):
+    """ins/imu as epochs. The nodes of one process share a stream, unless their parameters or remappings differ."""
+
+    def __init__(self, node: InsNode) -> None:
+        super().__init__(node, node.settings.filter.rate_hz, self._cut)
+        self._takers: list[Callable[[Epoch], None]] = []
+        self.restart()
+
+    @classmethod
+    def join(cls, node: InsNode, on_epoch: Callable[[Epoch], None]) -> "EpochStream":
+        key = node.resolve_topic_name("ins/imu"), node.settings.filter.rate_hz, node.settings.imu
+        stream = node.relay.epoch_streams[key] = node.relay.epoch_streams.get(key) or cls(node)
+        stream._takers.append(on_epoch)
+        return stream
+
+    def restart(self) -> None:
+        self._cutter = EpochCutter(self._node.settings.filter.rate_hz, self._node.settings.imu)
+
+    def _cut(self, samples: ImuSamples) -> None:
+        for epoch in self._cutter.cut(samples):
+            for on_epoch in self._takers:
+                on_epoch(epoch)

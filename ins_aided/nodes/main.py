@@ -4,42 +4,12 @@ import importlib
 import os
 import signal
 import sys
+from functools import partial
 from typing import Any
 
 from ins_aided.errors import InputError
 
-_CLASSES = {
-    "imu_bridge": "ImuBridge",
-    "coarse_alignment": "CoarseAlignment",
-    "strapdown_ins": "StrapdownIns",
-    "zupt_detector": "ZuptDetector",
-    "ekf_fusion": "EkfFusion",
-}
 _BAD_INPUT = 2
-
-
-def imu_bridge() -> int:
-    return spin("imu_bridge")
-
-
-def coarse_alignment() -> int:
-    return spin("coarse_alignment")
-
-
-def strapdown_ins() -> int:
-    return spin("strapdown_ins")
-
-
-def zupt_detector() -> int:
-    return spin("zupt_detector")
-
-
-def ekf_fusion() -> int:
-    return spin("ekf_fusion")
-
-
-def all_nodes() -> int:
-    return spin(*_CLASSES)
 
 
 def spin(*names: str) -> int:
@@ -57,6 +27,7 @@ def spin(*names: str) -> int:
         print(f"error: the nodes need ROS 2 ({error}); source it, or see docs/install.md", file=sys.stderr)
         return _BAD_INPUT
     from ins_aided.nodes.executor import make_executor
+    from ins_aided.nodes.relay import Relay
 
     nodes: list[Any] = []
     try:
@@ -64,9 +35,10 @@ def spin(*names: str) -> int:
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
             raise InputError(f"bad ROS arguments or parameter file: {error}") from None
-        executor = make_executor()
+        executor, relay = make_executor(), Relay()
         for name in names:
-            nodes.append(getattr(importlib.import_module(f"ins_aided.nodes.{name}"), _CLASSES[name])())
+            module = importlib.import_module(f"ins_aided.nodes.{name}")
+            nodes.append(getattr(module, name.title().replace("_", ""))(relay))
             executor.add_node(nodes[-1])
         while not signals:
             executor.spin_once(timeout_sec=0.1)
@@ -81,3 +53,12 @@ def spin(*names: str) -> int:
             node.destroy_node()
         rclpy.try_shutdown()
     return 0
+
+
+imu_bridge = partial(spin, "imu_bridge")
+strapdown_ins = partial(spin, "strapdown_ins")
+ekf_fusion = partial(spin, "ekf_fusion")
+zupt_detector = partial(spin, "zupt_detector")
+coarse_alignment = partial(spin, "coarse_alignment")
+# In the order in which they get each sample: the low-latency pose first, then the stages as Navigator steps them.
+all_nodes = partial(spin, "imu_bridge", "strapdown_ins", "ekf_fusion", "zupt_detector", "coarse_alignment")

@@ -21,22 +21,26 @@ class MapToOdom:
     def __init__(self, node: InsNode) -> None:
         self._node, settings = node, node.settings
         self._send = transforms.broadcaster(node) if settings.publish_tf else lambda _: None
-        self._anchor_out = node.create_publisher(TransformStamped, "ins/odom_anchor", LATCHED)
-        self._local: deque[tuple[int, Any]] = deque(maxlen=400)
+        self._send_anchor = node.sender(TransformStamped, "ins/odom_anchor", LATCHED)
+        self._local: deque[tuple[int, Pose]] = deque(maxlen=400)
         self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
         self._anchored_s = 0
         self.clear()
         self._own_odom = settings.odom.publish_tf
         if self._own_odom:
-            node.listen(Odometry, "odometry/local", lambda m: self._on_local(m.header, m.pose.pose), OUTPUT)
+            node.listen(
+                Odometry, "odometry/local", lambda m: self._on_local(m.header, messages.pose_of(m.pose.pose)), OUTPUT
+            )
         else:
             frames = settings.odom_frame, settings.base_link_frame
-            transforms.follow(node, *frames, lambda t: self._on_local(t.header, t.transform))
+            transforms.follow(
+                node, *frames, lambda t: self._on_local(t.header, messages.pose_of_transform(t.transform))
+            )
 
     def clear(self) -> None:
         self._local.clear()
         self._filtered.clear()
-        self._anchor_out.publish(TransformStamped())
+        self._send_anchor(TransformStamped())
 
     def warnings(self) -> list[str]:
         settings = self._node.settings
@@ -51,7 +55,7 @@ class MapToOdom:
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
 
-    def _on_local(self, header: Any, pose: Any) -> None:
+    def _on_local(self, header: Any, pose: Pose) -> None:
         stamp_ns = stamp_ns_of(header)
         if self._local and stamp_ns <= self._local[-1][0]:
             self._local.clear()
@@ -69,18 +73,17 @@ class MapToOdom:
                 # Latched, so that a restarted strapdown_ins can go on in the same odom frame.
                 if stamp_ns // NS_PER_S != self._anchored_s:
                     self._anchored_s = stamp_ns // NS_PER_S
-                    self._anchor_out.publish(message)
+                    self._send_anchor(message)
 
     def _local_at(self, stamp_ns: int) -> Pose | None:
         """Interpolated as tf2 does."""
-        read = messages.pose_of if self._own_odom else messages.pose_of_transform
         index = bisect_left(self._local, stamp_ns, key=lambda entry: entry[0])
-        after_ns, after = self._local[index][0], read(self._local[index][1])
+        after_ns, after = self._local[index]
         if after_ns == stamp_ns:
             return after
         if index == 0 or after_ns - self._local[index - 1][0] > _LONGEST_INTERPOLATION_NS:
             return None
-        before_ns, before = self._local[index - 1][0], read(self._local[index - 1][1])
+        before_ns, before = self._local[index - 1]
         share = (stamp_ns - before_ns) / (after_ns - before_ns)
         turn = matrix_from_rotation_vector(share * rotation_vector_from_matrix(before.rotation.T @ after.rotation))
         return Pose(before.position_m + share * (after.position_m - before.position_m), before.rotation @ turn)

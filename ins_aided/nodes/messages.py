@@ -1,30 +1,40 @@
-"""The engine's types as ROS messages, and back. Sensor messages are read in recordings/messages.py."""
+"""The engine's types as ROS messages, and back. Those of sensors are in recordings/messages.py."""
 
+import importlib
 import math
-from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, TwistStamped, TwistWithCovarianceStamped
+from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from sensor_msgs.msg import MagneticField, NavSatFix, NavSatStatus
+from sensor_msgs.msg import NavSatFix
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
 from ins_aided.kernels import Array
-from ins_aided.recordings.messages import stamp_ns_of
+from ins_aided.recordings.bags.writer import Fields
+from ins_aided.recordings.inputs import INPUTS
+from ins_aided.recordings.messages import place_fields, stamp_ns_of
 from ins_aided.sensors import samples
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.odom_track import Pose
 
 _LEAST_STANDSTILL_SIGMA_M_S = 0.001
-_Reading = TypeVar("_Reading", bound=samples.Reading)
 
 
-def shifted(reading: _Reading, offset_s: float) -> _Reading:
-    """Onto the common clock."""
-    return replace(reading, stamp_ns=reading.stamp_ns + round(offset_s * NS_PER_S)) if offset_s else reading
+def class_of(type_name: str) -> Any:
+    package, _, name = type_name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), name)
+
+
+def filled(message: Any, fields: Fields) -> Any:
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            filled(getattr(message, name), value)
+        else:
+            setattr(message, name, value)
+    return message
 
 
 def stamped(message: Any, stamp_ns: int, frame: str) -> Any:
@@ -76,50 +86,14 @@ def fill_motion(message: Any, pose: Pose, twist: tuple[Array, Array]) -> None:
     put_vector(motion.angular, twist[1])
 
 
-def fill_odometry(message: Any, pose: Pose, twist: tuple[Array, Array], covariances: tuple[Array, Array]) -> Any:
-    fill_motion(message, pose, twist)
-    message.pose.covariance[:], message.twist.covariance[:] = covariances[0].ravel(), covariances[1].ravel()
-    return message
-
-
-def fill_imu(message: Any, gyro: Array, accel: Array) -> Any:
-    put_vector(message.angular_velocity, gyro)
-    put_vector(message.linear_acceleration, accel)
-    return message
-
-
-def field_message(reading: samples.MagneticField, frame: str) -> Any:
-    message = stamped(MagneticField(), reading.stamp_ns, frame)
-    put_vector(message.magnetic_field, reading.field_t)
-    return message
-
-
 def fix_message(stamp_ns: int, frame: str, place: Geodetic, covariance_enu: Array) -> Any:
-    message = stamped(NavSatFix(), stamp_ns, frame)
-    message.status.status = NavSatStatus.STATUS_FIX if math.isfinite(place.latitude_rad) else NavSatStatus.STATUS_NO_FIX
-    message.latitude, message.longitude = math.degrees(place.latitude_rad), math.degrees(place.longitude_rad)
-    message.altitude = float(place.height_m)
-    message.position_covariance[:] = np.nan_to_num(covariance_enu).ravel()
-    known = message.position_covariance.any()
-    message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN if known else NavSatFix.COVARIANCE_TYPE_UNKNOWN
-    return message
+    return filled(stamped(NavSatFix(), stamp_ns, frame), place_fields(place, np.nan_to_num(covariance_enu)))
 
 
-def reading_message(reading: samples.Reading, frame: str) -> tuple[str, Any]:
-    """The topic on which a driver would publish a reading, and the message."""
-    if isinstance(reading, samples.Fix):
-        variances = np.maximum(reading.sigma_enu_m, 0.0) ** 2
-        return "gps/fix", fix_message(reading.stamp_ns, frame, reading.place, np.diag(variances))
-    if isinstance(reading, samples.GnssVelocity):
-        message = stamped(TwistStamped(), reading.stamp_ns, frame)
-        put_vector(message.twist.linear, reading.velocity_enu_m_s)
-        return "gps/vel", message
-    if isinstance(reading, samples.WheelSpeed):
-        message = stamped(Odometry(child_frame_id=frame), reading.stamp_ns, frame)
-        message.twist.twist.linear.x = float(reading.speed_m_s)
-        return "wheel/odometry", message
-    assert isinstance(reading, samples.MagneticField)
-    return "imu/mag", field_message(reading, frame)
+def reading_message(reading: samples.Reading, stamp_ns: int, frame: str) -> Any:
+    """As a driver would publish it."""
+    row = INPUTS[type(reading)]
+    return filled(class_of(row.types[0])(), row.fields(reading, stamp_ns, frame, frame))
 
 
 def standstill_message(standstill: samples.Standstill, frame: str) -> Any:
@@ -138,12 +112,11 @@ def standstill_of(message: Any) -> samples.Standstill:
 
 def alignment_message(alignment: Alignment, parent: str, child: str) -> Any:
     sigmas = [1e6] * 3 + [alignment.tilt_sigma_rad] * 2 + [alignment.heading_sigma_rad]
-    return fill_odometry(
-        stamped(Odometry(child_frame_id=child), alignment.stamp_ns, parent),
-        Pose(np.zeros(3), alignment.enu_from_body),
-        (alignment.velocity_body_m_s, np.zeros(3)),
-        (np.diag(np.square(sigmas)), np.diag(np.square([alignment.velocity_sigma_m_s] * 3 + [1e6] * 3))),
-    )
+    message = stamped(Odometry(child_frame_id=child), alignment.stamp_ns, parent)
+    fill_motion(message, Pose(np.zeros(3), alignment.enu_from_body), (alignment.velocity_body_m_s, np.zeros(3)))
+    message.pose.covariance[::7] = np.square(sigmas)
+    message.twist.covariance[::7] = np.square([alignment.velocity_sigma_m_s] * 3 + [1e6] * 3)
+    return message
 
 
 def alignment_of(message: Any) -> Alignment:
@@ -155,11 +128,3 @@ def alignment_of(message: Any) -> Alignment:
         velocity_body_m_s=vector_of(message.twist.twist.linear),
         velocity_sigma_m_s=math.sqrt(abs(message.twist.covariance[0])),
     )
-
-
-def transform_of_odometry(odometry: Any) -> Any:
-    message = TransformStamped(header=odometry.header, child_frame_id=odometry.child_frame_id)
-    position, translation = odometry.pose.pose.position, message.transform.translation
-    translation.x, translation.y, translation.z = position.x, position.y, position.z
-    message.transform.rotation = odometry.pose.pose.orientation
-    return message

@@ -13,6 +13,7 @@ from ins_aided.geometry.rotations import skew
 from ins_aided.nodes import messages, transforms
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.nodes.relay import Relay
 from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.epochs import LONGEST_GAP_NS
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples
@@ -29,8 +30,8 @@ _DIAGONAL, _LINEAR, _ANGULAR, _TILT = slice(0, 36, 7), slice(0, 15, 7), slice(21
 
 
 class StrapdownIns(InsNode):
-    def __init__(self) -> None:
-        super().__init__("strapdown_ins")
+    def __init__(self, relay: Relay) -> None:
+        super().__init__("strapdown_ins", relay)
         settings = self.settings
         self._track = OdomTrack(settings)
         self._anchor: Any = None  # the filter's last word on map→odom
@@ -39,7 +40,9 @@ class StrapdownIns(InsNode):
         self._filtered_ns: int | None = None
         self._message = Odometry(child_frame_id=settings.base_link_frame)
         self._message.twist.covariance[_ANGULAR] = settings.imu.gyro_bias_sigma**2
-        self._odometry_out = self.create_publisher(Odometry, "odometry/local", OUTPUT)
+        self._link = TransformStamped(header=self._message.header, child_frame_id=settings.base_link_frame)
+        self._link.transform.rotation = self._message.pose.pose.orientation  # shared, like the header
+        self._send_odometry = self.sender(Odometry, "odometry/local", OUTPUT)
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
         self._rival = _RivalWatch(self) if broadcasts else None
@@ -125,14 +128,13 @@ class StrapdownIns(InsNode):
     def _publish(self, state: OdomState) -> None:
         message = messages.stamped(self._message, state.stamp_ns, self.settings.odom_frame)
         messages.fill_motion(message, state.pose, (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s))
-        message.pose.covariance[_DIAGONAL], message.twist.covariance[_LINEAR] = (
-            state.pose_variance,
-            state.velocity_variance,
-        )
-        self._odometry_out.publish(self._message)
+        message.pose.covariance[_DIAGONAL] = state.pose_variance
+        message.twist.covariance[_LINEAR] = state.velocity_variance
+        self._send_odometry(message)
         if self._send_transform and self._rival:
-            self._rival.own_x.append(self._message.pose.pose.position.x)
-            self._send_transform(messages.transform_of_odometry(self._message))
+            messages.put_vector(self._link.transform.translation, state.pose.position_m)
+            self._rival.own_x.append(self._link.transform.translation.x)
+            self._send_transform(self._link)
 
 
 class _RivalWatch:

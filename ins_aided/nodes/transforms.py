@@ -31,8 +31,8 @@ def broadcaster(node: Any, static: bool = False) -> Callable[[Any], None]:
     # tf2_ros's static broadcaster ignores a second transform for the same frame in some distributions.
     if TransformBroadcaster and not static:
         return TransformBroadcaster(node).sendTransform
-    publisher = node.create_publisher(TFMessage, "/tf_static" if static else "/tf", _STATIC if static else _MOVING)
-    return lambda transform: publisher.publish(TFMessage(transforms=[transform]))
+    send = node.sender(TFMessage, "/tf_static" if static else "/tf", _STATIC if static else _MOVING)
+    return lambda transform: send(TFMessage(transforms=[transform]))
 
 
 def static_tree(node: Any, on_change: Callable[[], None]) -> StaticTransforms:
@@ -45,7 +45,7 @@ def static_tree(node: Any, on_change: Callable[[], None]) -> StaticTransforms:
         on_change()
 
     if TFMessage:
-        node.create_subscription(TFMessage, "/tf_static", receive, _STATIC)
+        node.listen(TFMessage, "/tf_static", receive, _STATIC)
     return tree
 
 

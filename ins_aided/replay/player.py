@@ -9,7 +9,6 @@ import time
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -19,33 +18,31 @@ from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.serialization import deserialize_message
-from sensor_msgs.msg import Imu, MagneticField, NavSatFix
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Bool
 
+from ins_aided.alignment.aligner import Aligner
 from ins_aided.errors import InputError
+from ins_aided.fusion.history import Fusion
 from ins_aided.fusion.solution import Solution
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, RELIABLE
 from ins_aided.nodes.executor import make_executor
+from ins_aided.nodes.readings import FROM_NODES
+from ins_aided.recordings.inputs import IMU, INPUTS
 from ins_aided.recordings.messages import fix_of, stamp_ns_of
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
+from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES
+from ins_aided.stationarity.detector import StopDetector
 
-# Each input topic, its type, and how many of the nodes take it.
-_INPUTS = {
-    "imu/data_raw": (Imu, 1),
-    "imu/mag": (MagneticField, 1),
-    "gps/fix": (NavSatFix, 2),
-    "gps/vel": (TwistStamped, 1),
-    "wheel/odometry": (Odometry, 2),
-}
 _HOUR_NS = 3600 * NS_PER_S
 _PATIENCE_S = 60.0
 _ALIGNMENT_PATIENCE_S = 1.0  # there may be none, while the aligner lacks what it needs
@@ -54,10 +51,6 @@ _HEAD_START_S = 0.2
 # How far the filter and the others may trail: far enough to keep two cores busy, well within their queues and history.
 _FILTER_LAG_NS = NS_PER_S // 5
 _OTHERS_LAG_NS = 5 * NS_PER_S
-
-
-def _is_needed(topic: str) -> bool:
-    return topic.endswith((*_INPUTS, "ins/imu", "ins/mag", "ins/zupt", "ins/alignment"))
 
 
 def _offset_into_ros_time(stamps_ns: list[int]) -> int:
@@ -75,7 +68,10 @@ class Player(Node):
         self._statuses: dict[str, tuple[dict[str, Any], list[str]]] = {}  # each node's facts and warnings
         self._sent = 0  # samples that should come through imu_bridge
         self._settings, self._check_nodes = settings, check_nodes
-        self._outputs = {topic: self.create_publisher(kind, topic, RELIABLE) for topic, (kind, _) in _INPUTS.items()}
+        self._outputs = {
+            row: self.create_publisher(messages.class_of(row.types[0]), row.topic, RELIABLE)
+            for row in (IMU, *INPUTS.values())
+        }
         self._odometry: list[bytes] = []
         self._planes: list[tuple[int, TangentPlane]] = []
         self._resting_ns: set[int] = set()
@@ -113,12 +109,10 @@ class Player(Node):
                 self._aligned_ns, self._has_heading, self._begun_ns = None, False, done[0].start_ns
             due = bisect_right(reading_stamps_ns, done[-1].end_ns) if done else handed
             for reading in readings[handed:due]:
-                topic, sent = messages.reading_message(
-                    replace(reading, stamp_ns=reading.stamp_ns + self._offset_ns), frame
-                )
-                self._outputs[topic].publish(sent)
+                message = messages.reading_message(reading, reading.stamp_ns + self._offset_ns, frame)
+                self._outputs[INPUTS[type(reading)]].publish(message)
             for stamp_ns, row in zip(part.stamps_ns.tolist(), np.hstack((part.gyro, part.accel)).tolist(), strict=True):
-                self._outputs["imu/data_raw"].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), row))
+                self._outputs[IMU].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), row))
             handed, epochs = due, epochs + len(done)
             if done:
                 played_s += sum(epoch.duration_s for epoch in done)
@@ -153,10 +147,19 @@ class Player(Node):
         self.destroy_node()
 
     def _wait_for_nodes(self) -> None:
+        takers = Aligner.takes, StopDetector.takes, (*HealthMonitor.takes, *Fusion(self._settings).takes)
+        # What the stages get from another node, imu_bridge alone takes from the driver.
+        counts = {
+            row: 1 if kind in FROM_NODES else sum(kind in each for each in takers) for kind, row in INPUTS.items()
+        }
+        needed = ("ins/imu", *(row.topic for row in self._outputs), *(topic for topic, *_ in FROM_NODES.values()))
+
         def connected() -> bool:
-            heard = all(self._outputs[topic].get_subscription_count() >= count for topic, (_, count) in _INPUTS.items())
+            heard = all(out.get_subscription_count() >= counts.get(row, 1) for row, out in self._outputs.items())
             unfound = (topic for facts, _ in self._statuses.values() for topic in facts["unpublished_inputs"])
-            return heard and len(self._statuses) == len(NODE_NAMES) and not any(map(_is_needed, unfound))
+            return (
+                heard and len(self._statuses) == len(NODE_NAMES) and not any(each.endswith(needed) for each in unfound)
+            )
 
         self._expect(connected, "the nodes to come up")
         self._wait_for_reports(1)  # by when each writer has found its readers too

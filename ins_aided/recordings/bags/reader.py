@@ -1,8 +1,8 @@
 """ROS 1 and ROS 2 bags. The metadata file is not needed, since every storage file lists its own topics."""
 
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,22 +12,16 @@ from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.recordings import messages
 from ins_aided.recordings.bags.storage import BagFile, Topic
-from ins_aided.recordings.bags.topics import IMU, REFERENCE, ROLES, chosen_topic
+from ins_aided.recordings.bags.topics import REFERENCE, chosen_topic, may_be
 from ins_aided.recordings.bags.writer import NEEDS_ROSBAGS
-from ins_aided.recordings.contents import FIX, MAG, VELOCITY, WHEEL, Contents, GrowingSeries, Series
+from ins_aided.recordings.contents import FIX, Contents, GrowingSeries, Series
+from ins_aided.recordings.inputs import IMU, INPUTS, Input
 from ins_aided.recordings.recording import Reference
 from ins_aided.recordings.static_transforms import StaticTransforms
 from ins_aided.settings import Settings
 
 _TF_MESSAGE = "tf2_msgs/msg/TFMessage"
 _BATCH = 500
-_READING_OF: dict[str, Callable[[Any], Any]] = {
-    MAG: messages.magnetic_field_of,
-    FIX: messages.fix_of,
-    VELOCITY: messages.gnss_velocity_of,
-    WHEEL: messages.wheel_speed_of,
-    REFERENCE: messages.fix_of,
-}
 
 
 def read_bag(files: Sequence[Path], name: Path, settings: Settings, with_reference: bool) -> Contents:
@@ -42,13 +36,12 @@ def read_bag(files: Sequence[Path], name: Path, settings: Settings, with_referen
     for topic, count in scan.undecodable.items():
         contents.note(f"messages on {topic} that do not fit their type are left out: {count:,}")
     used, frames = [], {}
-    for role in scan.roles:
-        tracks = {topic: track for topic, track in scan.tracks[role.name].items() if track.count}
-        counts = {topic: track.count for topic, track in tracks.items()}
-        if topic := chosen_topic(role, scan.types, counts, settings.recording, name, contents.notes) or "":
-            used.append(f"{role.name} from {topic}")
-            frames[role.name] = tracks[topic].frame
-            _add(contents, role.name, tracks[topic].done(contents, topic))
+    for row, candidates in scan.tracks.items():
+        counts = {topic: track.count for topic, track in candidates.items() if track.count}
+        if topic := chosen_topic(row, scan.types, counts, settings.recording, name, contents.notes) or "":
+            used.append(f"{row.role.name} from {topic}")
+            frames[row.role.name] = candidates[topic].frame
+            _add(contents, row, candidates[topic].done(contents, topic))
     contents.note(
         ", ".join(used) or f"none of its topics is a sensor's: {', '.join(sorted(scan.types)) or 'it has none'}"
     )
@@ -56,15 +49,15 @@ def read_bag(files: Sequence[Path], name: Path, settings: Settings, with_referen
     return contents
 
 
-def _add(contents: Contents, role: str, series: Series) -> None:
-    if role == IMU:
+def _add(contents: Contents, row: Input, series: Series) -> None:
+    if row is IMU:
         contents.add_imu(series)
-    elif role == REFERENCE:
+    elif row is REFERENCE:
         series = series.where(np.isfinite(series.values[:, :2]).all(axis=1))
         unknown = np.full((len(series), 3), np.nan)
         contents.reference = Reference(series.stamps_ns, series.values[:, :3], unknown, unknown)
     else:
-        contents.add(role, series)
+        contents.add(row.role.name, series)
 
 
 def _add_mounting(contents: Contents, tree: StaticTransforms, frames: dict[str, str], settings: Settings) -> None:
@@ -73,11 +66,11 @@ def _add_mounting(contents: Contents, tree: StaticTransforms, frames: dict[str, 
         return
     # A driver that was left to stamp base_link says nothing about where its sensor is.
     poses = {role: tree.lookup(base, frame) for role, frame in frames.items() if frame != base or source == "tf"}
-    if imu := poses.get(IMU):
+    if imu := poses.get(IMU.role.name):
         contents.parameters["imu.mounting_rpy_deg"] = np.degrees(euler_from_matrix(imu[0])).tolist()
         contents.parameters["imu.position_m"] = imu[1].tolist()
-    elif IMU in poses:
-        missing = f"/tf_static has no transform from {base} to the IMU's frame '{frames[IMU]}'"
+    elif IMU.role.name in poses:
+        missing = f"/tf_static has no transform from {base} to the IMU's frame '{frames[IMU.role.name]}'"
         if source == "tf":
             raise InputError(
                 f"{contents.path}: {missing}; correct base_link_frame, or give imu.mounting_rpy_deg and set "
@@ -91,10 +84,10 @@ def _add_mounting(contents: Contents, tree: StaticTransforms, frames: dict[str, 
 class _Track:
     """One topic's messages, as numbers."""
 
-    def __init__(self, role: str) -> None:
+    def __init__(self, row: Input) -> None:
         self.count = 0
         self.frame = ""
-        self._role = role
+        self._row = row
         self._series = GrowingSeries()
         self._waiting: list[Any] = []
         self._recorded_ns = array("q")  # kept only while no message has had a stamp
@@ -104,8 +97,8 @@ class _Track:
             self._recorded_ns.append(recorded_ns)
         self.count += 1
         self.frame = self.frame or message.header.frame_id.lstrip("/")
-        if self._role != IMU:
-            self._series.add_reading(_READING_OF[self._role](message))
+        if self._row is not IMU:
+            self._series.add_reading(self._row.reading_of(message))
             return
         self._waiting.append(message)
         if len(self._waiting) >= _BATCH:
@@ -120,7 +113,7 @@ class _Track:
         return series
 
     def _flush(self) -> None:
-        samples = messages.imu_samples_of(self._waiting)
+        samples = IMU.reading_of(self._waiting)
         self._series.extend(samples.stamps_ns, np.hstack((samples.gyro, samples.accel)))
         self._waiting.clear()
 
@@ -133,9 +126,9 @@ class _Scan:
             from rosbags.typesys import Stores, get_types_from_msg, get_typestore
         except ImportError:
             raise InputError(f"{name}: {NEEDS_ROSBAGS}") from None
-        self.roles = [role for role in ROLES if with_reference or role.name != REFERENCE]
+        rows = (IMU, *INPUTS.values(), *[REFERENCE] * with_reference)
         self.types: dict[str, str] = {}
-        self.tracks: defaultdict[str, dict[str, _Track]] = defaultdict(dict)
+        self.tracks: dict[Input, dict[str, _Track]] = {row: {} for row in rows}
         self.transforms = StaticTransforms()
         self.undecodable: Counter[str] = Counter()
         self._settings = settings.recording
@@ -148,9 +141,9 @@ class _Scan:
     def wants(self, topic: Topic) -> bool:
         self.types[topic.name] = topic.type_name
         self._takers[topic] = [
-            self.tracks[role.name].setdefault(topic.name, _Track(role.name))
-            for role in self.roles
-            if topic.type_name in role.types and role.may_be(topic.name, self._settings)
+            tracks.setdefault(topic.name, _Track(row))
+            for row, tracks in self.tracks.items()
+            if topic.type_name in row.types and may_be(row, topic.name, self._settings)
         ]
         is_static = topic.type_name == _TF_MESSAGE and topic.name.rpartition("/")[2] == "tf_static"
         return is_static or bool(self._takers[topic])

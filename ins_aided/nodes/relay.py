@@ -1,0 +1,68 @@
+"""Hands messages in memory to the nodes of the same process, and puts them on DDS only while someone else listens.
+
+Every publisher and subscription still exists in DDS, so the graph, remapping and other publishers work as ever.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.serialization import deserialize_message, serialize_message
+
+_ENCAPSULATION = 4  # bytes that DDS may rewrite; it may also pad the end
+_message_of = lru_cache(maxsize=16)(deserialize_message)  # two nodes take each fix, and building it is the cost
+
+
+class Listener:
+    def __init__(self, node: Any, kind: Any, topic: str, qos: QoSProfile, callback: Callable[[Any], None]) -> None:
+        self.callback = callback
+        self.on_bytes: Callable[[bytes], None] = lambda data: callback(_message_of(data, kind))
+        # rclpy can neither ignore local publishers nor say who sent a message, so an echo is known by its bytes.
+        self.echoes: deque[bytes] = deque()
+        self.subscription = node.create_subscription(kind, topic, self._on_dds, qos, raw=True)
+
+    def take(self) -> Any:
+        """The next message in DDS's queue and what DDS says of it, or None."""
+        handle = self.subscription.handle
+        with handle:
+            while (taken := handle.take_message(self.subscription.msg_type, True)) and self._is_echo(taken[0]):
+                pass
+        return taken
+
+    def _on_dds(self, data: bytes) -> None:
+        if not self._is_echo(data):
+            self.on_bytes(data)
+
+    def _is_echo(self, data: bytes) -> bool:
+        place = next((n for n, sent in enumerate(self.echoes, 1) if data.startswith(sent, _ENCAPSULATION)), 0)
+        for _ in range(place):  # those before it were pushed out of a full queue
+            self.echoes.popleft()
+        return place > 0
+
+
+class Relay:
+    """What the nodes of one process share."""
+
+    def __init__(self) -> None:
+        self.listeners: defaultdict[tuple[str, Any], list[Listener]] = defaultdict(list)  # by full name and type
+        self.epoch_streams: dict[Any, Any] = {}
+
+    def sender(self, publisher: Any) -> Callable[[Any], None]:
+        """A function that publishes. Listeners run before it returns, and must not keep a message that is reused."""
+        listeners = self.listeners[publisher.topic_name, publisher.msg_type]
+        latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL  # DDS keeps it for late comers
+
+        def send(message: Any) -> None:
+            if not listeners:
+                publisher.publish(message)
+            elif latched or publisher.get_subscription_count() > len(listeners):
+                data = message if isinstance(message, bytes) else serialize_message(message)
+                publisher.publish(data)
+                for listener in listeners:
+                    listener.echoes.append(data[_ENCAPSULATION:])
+            for listener in listeners:
+                listener.callback(message)
+
+        return send

@@ -1,0 +1,67 @@
+"""Each input as ROS carries it. The nodes, the player and the bags' reader and writer all follow this table."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ins_aided.recordings import messages
+from ins_aided.recordings.bags.writer import Fields, header
+from ins_aided.recordings.contents import FIX, MAG, VELOCITY, WHEEL
+from ins_aided.sensors.samples import Fix, GnssVelocity, MagneticField, WheelSpeed
+
+IMU_FRAME, ANTENNA_FRAME = "imu_link", "gps"
+ODOMETRY, TWIST_WITH_COVARIANCE = "nav_msgs/msg/Odometry", "geometry_msgs/msg/TwistWithCovarianceStamped"
+_NOT_WHEELS = (
+    r"gps|gnss|rtk|ekf|filter|fused|combined|visual|camera|zed|t265|lidar|laser|slam|icp|rtab|rf2o|(\b|_)[vl]io"
+)
+
+
+class Role(NamedTuple):
+    """How an input is found among a bag's topics."""
+
+    name: str  # of its stream
+    parameter: str  # under `recording`, which names the topic
+    plausible: str = ""  # where the type does not tell, a topic's name must match this
+    essential: bool = False  # a choice among several topics cannot be left open
+
+
+class Input(NamedTuple):
+    topic: str
+    types: tuple[str, ...]  # any is read, and the first is written
+    reading_of: Callable[[Any], Any]
+    fields_of: Callable[[Any], Fields]  # of the message, without stamp and frames
+    clock: str  # the group of parameters whose time_offset_s applies
+    role: Role
+    recorded_as: str  # the field of a Recording
+    frame: str = ""  # in a bag that is written; odom_frame if empty
+
+    def fields(self, reading: Any, stamp_ns: int, frame: str, base_frame: str) -> Fields:
+        child = {"child_frame_id": base_frame} if self.types[0] == ODOMETRY else {}
+        return {"header": header(stamp_ns, frame), **child, **self.fields_of(reading)}
+
+
+INPUTS: dict[type, Input] = {
+    MagneticField: Input(
+        "imu/mag", ("sensor_msgs/msg/MagneticField",), messages.magnetic_field_of, messages.magnetic_field_fields,
+        clock="imu", role=Role(MAG, "mag_topic"), recorded_as="magnetic_fields", frame=IMU_FRAME,
+    ),
+    Fix: Input(
+        "gps/fix", ("sensor_msgs/msg/NavSatFix",), messages.fix_of, messages.fix_fields,
+        clock="gnss", role=Role(FIX, "fix_topic", essential=True), recorded_as="fixes", frame=ANTENNA_FRAME,
+    ),
+    GnssVelocity: Input(
+        "gps/vel", ("geometry_msgs/msg/TwistStamped", TWIST_WITH_COVARIANCE),
+        messages.gnss_velocity_of, messages.gnss_velocity_fields,
+        clock="gnss", recorded_as="gnss_velocities", frame=ANTENNA_FRAME,
+        role=Role(VELOCITY, "velocity_topic", r"^(?!.*cmd)(.*(gps|gnss|fix|blox|navsat)|(.*/)?vel$)"),
+    ),
+    WheelSpeed: Input(
+        "wheel/odometry", (ODOMETRY,), messages.wheel_speed_of, messages.wheel_speed_fields,
+        clock="wheel", recorded_as="wheel_speeds",
+        role=Role(WHEEL, "wheel_topic", rf"wheel|^(?!.*({_NOT_WHEELS})).*odo"),
+    ),
+}  # fmt: skip
+# Apart from the readings, since its samples go in batches: a list of messages in, one gyro and accel pair out.
+IMU = Input(
+    "imu/data_raw", ("sensor_msgs/msg/Imu",), messages.imu_samples_of, messages.imu_fields,
+    clock="imu", role=Role("IMU", "imu_topic", essential=True), recorded_as="imu", frame=IMU_FRAME,
+)  # fmt: skip
