@@ -61,12 +61,14 @@ class InsNode(Node):
     def sender(self, kind: Any, topic: str, qos: QoSProfile) -> Callable[[Any], None]:
         return self.relay.sender(self.create_publisher(kind, topic, qos))
 
-    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Listener:
+    def listen(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
+    ) -> Listener:
         def heard(message: Any) -> None:
             self._heard_s[topic] = time.monotonic()
             callback(message)
 
-        listener = Listener(self, kind, topic, qos, heard)
+        listener = Listener(self, kind, topic, qos, heard, raw)
         self.relay.listeners[listener.subscription.topic_name, kind].append(listener)
         return listener
 

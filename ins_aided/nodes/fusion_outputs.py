@@ -10,7 +10,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.solution import Solution
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, TangentPlane
 from ins_aided.geometry.rotations import about_z
-from ins_aided.nodes import messages
+from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -28,7 +28,6 @@ class FusionOutputs:
         self._send_bias = node.sender(Imu, "ins/bias", OUTPUT)
         self._rest_out = node.create_publisher(TwistStamped, "ins/at_rest", OUTPUT)
         self._datum_out = node.create_publisher(NavSatFix, "ins/datum", LATCHED)
-        self._odometry = Odometry(child_frame_id=settings.base_link_frame)
         self._announced: TangentPlane | None = None
 
     def publish(self, epoch: Epoch, estimate: Estimate, solution: Solution, imu_frame: str) -> Pose:
@@ -55,12 +54,9 @@ class FusionOutputs:
         twist_covariance[3:, 3:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS] + np.diag(
             (settings.imu.gyro_noise**2 + epoch.shake[:3] * epoch.sample_period_s) / epoch.duration_s
         )
-        message = messages.stamped(self._odometry, stamp_ns, settings.map_frame)
-        velocity_vehicle_m_s = solution.velocity_m_s @ solution.plane_from_vehicle
-        messages.fill_motion(message, pose, (velocity_vehicle_m_s, solution.rate_vehicle_rad_s))
-        message.pose.covariance[:] = (turn @ solution.covariance[:6, :6] @ turn.T).ravel()
-        message.twist.covariance[:] = twist_covariance.ravel()
-        self._send_odometry(message)
+        twist = solution.velocity_m_s @ solution.plane_from_vehicle, solution.rate_vehicle_rad_s
+        motion = wire.Motion(stamp_ns, pose, *twist, turn @ solution.covariance[:6, :6] @ turn.T, twist_covariance)
+        self._send_odometry(wire.pack_odometry(motion, settings.map_frame, settings.base_link_frame))
         return pose
 
     def _publish_bias(self, estimate: Estimate, imu_frame: str) -> None:

@@ -157,7 +157,7 @@ class ImuBridge(InsNode):
         self._mounting, self._conditioner.body_from_sensor = Pose(position_m, rotation), rotation
         # The samples are now on base_link's axes but still at the IMU. The other nodes find that place by this frame.
         self._frame = f"{self._sensor_frame}_aligned"
-        self._send_static(messages.transform_message(0, base, self._frame, Pose(position_m, np.eye(3))))
+        self._send_static(0, base, self._frame, Pose(position_m, np.eye(3)))
         if turned and self._conditioner.passed:
             self._send_reset(Empty())
         self._release()

@@ -40,8 +40,8 @@ class ImuStream:
         reliability = ReliabilityPolicy.BEST_EFFORT if from_driver else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=_DEPTH, reliability=reliability)
         # Samples handed over in memory have no queue: in one process, a backlog gathers before imu_bridge alone.
-        self._listener = node.listen(Imu, self._topic, self._receive, qos)
-        self._listener.on_bytes = self._on_message
+        self._listener = node.listen(Imu, self._topic, self._receive, qos, raw=True)
+        self._listener.on_dds = self._on_message
         self._name = self._listener.subscription.topic_name
 
     @property
@@ -65,7 +65,7 @@ class ImuStream:
         if now_s >= self._check_s:
             self._check_s = now_s + _CHECK_PERIOD_S
             data = self._after_backlog(data)
-        self._listener.callback(data)
+        self._listener.receive(data)
 
     def _after_backlog(self, data: bytes) -> bytes:
         """The message to go on with. The events executor cannot say when one came, so the next in line is asked."""
@@ -105,7 +105,7 @@ class ImuStream:
             self._period = stamp_ns // self._period_ns
         stamps_ns, rows = np.array(self._stamps_ns, np.int64), np.array(self._rows)
         self._stamps_ns, self._rows = [], []
-        self._on_samples(ImuSamples(stamps_ns, rows[:, :3].copy(), rows[:, 3:].copy()))
+        self._on_samples(ImuSamples(stamps_ns, rows[:, :3], rows[:, 3:]))
 
 
 class EpochStream(ImuStream):

@@ -2,13 +2,12 @@
 
 from bisect import bisect_left
 from collections import deque
-from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 
 from ins_aided.geometry.rotations import matrix_from_rotation_vector, rotation_vector_from_matrix
-from ins_aided.nodes import messages, transforms
+from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.samples import NS_PER_S
@@ -20,7 +19,7 @@ _LONGEST_INTERPOLATION_NS = 3 * NS_PER_S // 2
 class MapToOdom:
     def __init__(self, node: InsNode) -> None:
         self._node, settings = node, node.settings
-        self._send = transforms.broadcaster(node) if settings.publish_tf else lambda _: None
+        self._send = transforms.broadcaster(node) if settings.publish_tf else lambda *_: None
         self._send_anchor = node.sender(TransformStamped, "ins/odom_anchor", LATCHED)
         self._local: deque[tuple[int, Pose]] = deque(maxlen=400)
         self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
@@ -28,13 +27,11 @@ class MapToOdom:
         self.clear()
         self._own_odom = settings.odom.publish_tf
         if self._own_odom:
-            node.listen(
-                Odometry, "odometry/local", lambda m: self._on_local(m.header, messages.pose_of(m.pose.pose)), OUTPUT
-            )
+            node.listen(Odometry, "odometry/local", self._on_odometry, OUTPUT, raw=True)
         else:
             frames = settings.odom_frame, settings.base_link_frame
             transforms.follow(
-                node, *frames, lambda t: self._on_local(t.header, messages.pose_of_transform(t.transform))
+                node, *frames, lambda t: self._on_local(stamp_ns_of(t.header), messages.pose_of_transform(t.transform))
             )
 
     def clear(self) -> None:
@@ -55,8 +52,10 @@ class MapToOdom:
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
 
-    def _on_local(self, header: Any, pose: Pose) -> None:
-        stamp_ns = stamp_ns_of(header)
+    def _on_odometry(self, data: bytes) -> None:
+        self._on_local(*wire.unpack_odometry(data)[:2])
+
+    def _on_local(self, stamp_ns: int, pose: Pose) -> None:
         if self._local and stamp_ns <= self._local[-1][0]:
             self._local.clear()
         self._local.append((stamp_ns, pose))
@@ -67,13 +66,12 @@ class MapToOdom:
         while self._filtered and self._local and self._filtered[0][0] <= self._local[-1][0]:
             stamp_ns, map_from_base = self._filtered.popleft()
             if odom_from_base := self._local_at(stamp_ns):
-                map_from_odom = map_from_base.then(odom_from_base.inverse())
-                message = messages.transform_message(stamp_ns, settings.map_frame, settings.odom_frame, map_from_odom)
-                self._send(message)
+                link = stamp_ns, settings.map_frame, settings.odom_frame, map_from_base.then(odom_from_base.inverse())
+                self._send(*link)
                 # Latched, so that a restarted strapdown_ins can go on in the same odom frame.
                 if stamp_ns // NS_PER_S != self._anchored_s:
                     self._anchored_s = stamp_ns // NS_PER_S
-                    self._send_anchor(message)
+                    self._send_anchor(wire.pack_transform(*link, for_tf=False))
 
     def _local_at(self, stamp_ns: int) -> Pose | None:
         """Interpolated as tf2 does."""

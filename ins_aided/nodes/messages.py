@@ -5,14 +5,14 @@ import math
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped, TwistWithCovarianceStamped
-from nav_msgs.msg import Odometry
+from geometry_msgs.msg import TwistWithCovarianceStamped
 from sensor_msgs.msg import NavSatFix
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.geometry.earth import Geodetic
-from ins_aided.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
+from ins_aided.geometry.rotations import quaternion_from_matrix
 from ins_aided.kernels import Array
+from ins_aided.nodes import wire
 from ins_aided.recordings.bags.writer import Fields
 from ins_aided.recordings.inputs import INPUTS
 from ins_aided.recordings.messages import place_fields, stamp_ns_of
@@ -56,10 +56,7 @@ def vector_of(source: Any) -> Array:
 
 
 def rotation_of(source: Any) -> Array:
-    norm = math.hypot(source.x, source.y, source.z, source.w)
-    if not norm > 0.0:
-        return np.eye(3)
-    return matrix_from_quaternion((source.x / norm, source.y / norm, source.z / norm, source.w / norm))
+    return wire.rotation_of(source.x, source.y, source.z, source.w)
 
 
 def pose_of(pose: Any) -> Pose:
@@ -68,22 +65,6 @@ def pose_of(pose: Any) -> Pose:
 
 def pose_of_transform(transform: Any) -> Pose:
     return Pose(vector_of(transform.translation), rotation_of(transform.rotation))
-
-
-def transform_message(stamp_ns: int, parent: str, child: str, pose: Pose) -> Any:
-    message = stamped(TransformStamped(child_frame_id=child), stamp_ns, parent)
-    put_vector(message.transform.translation, pose.position_m)
-    put_rotation(message.transform.rotation, pose.rotation)
-    return message
-
-
-def fill_motion(message: Any, pose: Pose, twist: tuple[Array, Array]) -> None:
-    """All of an Odometry but its frames and covariances."""
-    place, motion = message.pose.pose, message.twist.twist
-    put_vector(place.position, pose.position_m)
-    put_rotation(place.orientation, pose.rotation)
-    put_vector(motion.linear, twist[0])
-    put_vector(motion.angular, twist[1])
 
 
 def fix_message(stamp_ns: int, frame: str, place: Geodetic, covariance_enu: Array) -> Any:
@@ -110,13 +91,11 @@ def standstill_of(message: Any) -> samples.Standstill:
     return samples.Standstill(stamp_ns_of(message.header), max(round(sigma_m_s, 12), _LEAST_STANDSTILL_SIGMA_M_S))
 
 
-def alignment_message(alignment: Alignment, parent: str, child: str) -> Any:
+def alignment_message(alignment: Alignment, parent: str, child: str) -> bytes:
     sigmas = [1e6] * 3 + [alignment.tilt_sigma_rad] * 2 + [alignment.heading_sigma_rad]
-    message = stamped(Odometry(child_frame_id=child), alignment.stamp_ns, parent)
-    fill_motion(message, Pose(np.zeros(3), alignment.enu_from_body), (alignment.velocity_body_m_s, np.zeros(3)))
-    message.pose.covariance[::7] = np.square(sigmas)
-    message.twist.covariance[::7] = np.square([alignment.velocity_sigma_m_s] * 3 + [1e6] * 3)
-    return message
+    covariances = np.diag(np.square(sigmas)), np.diag(np.square([alignment.velocity_sigma_m_s] * 3 + [1e6] * 3))
+    pose, twist = Pose(np.zeros(3), alignment.enu_from_body), (alignment.velocity_body_m_s, np.zeros(3))
+    return wire.pack_odometry(wire.Motion(alignment.stamp_ns, pose, *twist, *covariances), parent, child)
 
 
 def alignment_of(message: Any) -> Alignment:

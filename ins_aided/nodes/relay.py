@@ -16,24 +16,33 @@ _message_of = lru_cache(maxsize=16)(deserialize_message)  # two nodes take each 
 
 
 class Listener:
-    def __init__(self, node: Any, kind: Any, topic: str, qos: QoSProfile, callback: Callable[[Any], None]) -> None:
-        self.callback = callback
-        self.on_bytes: Callable[[bytes], None] = lambda data: callback(_message_of(data, kind))
+    """Calls back with each message, or if `raw` with its bytes."""
+
+    def __init__(
+        self, node: Any, kind: Any, topic: str, qos: QoSProfile, callback: Callable[[Any], None], raw: bool
+    ) -> None:
+        self._callback, self._kind, self._raw = callback, kind, raw
+        self.on_dds: Callable[[bytes], None] = self.receive
         # rclpy can neither ignore local publishers nor say who sent a message, so an echo is known by its bytes.
         self.echoes: deque[bytes] = deque()
-        self.subscription = node.create_subscription(kind, topic, self._on_dds, qos, raw=True)
+        self.subscription = node.create_subscription(kind, topic, self._unless_echo, qos, raw=True)
+
+    def receive(self, message: Any) -> None:
+        if isinstance(message, bytes) != self._raw:
+            message = serialize_message(message) if self._raw else _message_of(message, self._kind)
+        self._callback(message)
 
     def take(self) -> Any:
         """The next message in DDS's queue and what DDS says of it, or None."""
         handle = self.subscription.handle
         with handle:
-            while (taken := handle.take_message(self.subscription.msg_type, True)) and self._is_echo(taken[0]):
+            while (taken := handle.take_message(self._kind, True)) and self._is_echo(taken[0]):
                 pass
         return taken
 
-    def _on_dds(self, data: bytes) -> None:
+    def _unless_echo(self, data: bytes) -> None:
         if not self._is_echo(data):
-            self.on_bytes(data)
+            self.on_dds(data)
 
     def _is_echo(self, data: bytes) -> bool:
         place = next((n for n, sent in enumerate(self.echoes, 1) if data.startswith(sent, _ENCAPSULATION)), 0)
@@ -50,19 +59,17 @@ class Relay:
         self.epoch_streams: dict[Any, Any] = {}
 
     def sender(self, publisher: Any) -> Callable[[Any], None]:
-        """A function that publishes. Listeners run before it returns, and must not keep a message that is reused."""
+        """A function that publishes a message or its bytes. The listeners in this process run before it returns."""
         listeners = self.listeners[publisher.topic_name, publisher.msg_type]
         latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL  # DDS keeps it for late comers
 
         def send(message: Any) -> None:
-            if not listeners:
-                publisher.publish(message)
-            elif latched or publisher.get_subscription_count() > len(listeners):
-                data = message if isinstance(message, bytes) else serialize_message(message)
+            if latched or publisher.get_subscription_count() > len(listeners):
+                data = serialize_message(message) if listeners and not isinstance(message, bytes) else message
                 publisher.publish(data)
                 for listener in listeners:
                     listener.echoes.append(data[_ENCAPSULATION:])
             for listener in listeners:
-                listener.callback(message)
+                listener.receive(message)
 
         return send

@@ -4,17 +4,17 @@ import math
 from collections import deque
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.geometry.rotations import skew
-from ins_aided.nodes import messages, transforms
+from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
 from ins_aided.nodes.relay import Relay
-from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.epochs import LONGEST_GAP_NS
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples
 from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomState, OdomTrack
@@ -25,8 +25,6 @@ _FILTER_PATIENCE_NS = 5 * NS_PER_S
 # How long after the start a filter may still be undiscovered.
 _DISCOVERY_NS = 3 * NS_PER_S
 _RIVAL_CHECK_PERIOD_S = 5
-# Of a message's 6 × 6 covariance.
-_DIAGONAL, _LINEAR, _ANGULAR, _TILT = slice(0, 36, 7), slice(0, 15, 7), slice(21, 36, 7), slice(21, 29, 7)
 
 
 class StrapdownIns(InsNode):
@@ -38,10 +36,6 @@ class StrapdownIns(InsNode):
         self._first_ns: int | None = None
         self._last_ns = 0
         self._filtered_ns: int | None = None
-        self._message = Odometry(child_frame_id=settings.base_link_frame)
-        self._message.twist.covariance[_ANGULAR] = settings.imu.gyro_bias_sigma**2
-        self._link = TransformStamped(header=self._message.header, child_frame_id=settings.base_link_frame)
-        self._link.transform.rotation = self._message.pose.pose.orientation  # shared, like the header
         self._send_odometry = self.sender(Odometry, "odometry/local", OUTPUT)
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
@@ -51,7 +45,7 @@ class StrapdownIns(InsNode):
         self._tree = transforms.static_tree(self, self._look_up_imu)
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
-        self.listen(Odometry, "odometry/filtered", self._on_filtered, OUTPUT)
+        self.listen(Odometry, "odometry/filtered", self._on_filtered, OUTPUT, raw=True)
         self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
         self._imu = ImuStream(self, settings.odom.rate_hz, self._on_samples)
 
@@ -84,8 +78,9 @@ class StrapdownIns(InsNode):
             messages.rotation_of(message.orientation),
         )
 
-    def _on_filtered(self, message: Any) -> None:
-        track, pose, stamp_ns = self._track, messages.pose_of(message.pose.pose), stamp_ns_of(message.header)
+    def _on_filtered(self, data: bytes) -> None:
+        track, motion = self._track, wire.unpack_odometry(data)
+        stamp_ns, pose = motion[:2]
         if self._first_ns is None:
             return
         if track.pose is None:
@@ -93,11 +88,10 @@ class StrapdownIns(InsNode):
                 return
             if self._anchor and self._anchor.child_frame_id:  # an earlier run of this node set the frame up
                 track.pose = messages.pose_of_transform(self._anchor.transform).inverse().then(pose)
-        twist = message.twist.twist
-        velocity = messages.vector_of(twist.linear) + skew(messages.vector_of(twist.angular)) @ track.imu_position_m
+        velocity = motion.velocity_m_s + skew(motion.rate_rad_s) @ track.imu_position_m
         self._filtered_ns = stamp_ns
-        velocity_sigma = math.sqrt(max(*message.twist.covariance[_LINEAR], 0.0))
-        tilt_sigma = math.sqrt(max(*message.pose.covariance[_TILT], 0.0))
+        velocity_sigma = math.sqrt(max(*motion.twist_covariance.diagonal()[:3], 0.0))
+        tilt_sigma = math.sqrt(max(*motion.pose_covariance.diagonal()[3:5], 0.0))
         track.offer(Correction(stamp_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma, self._errors))
 
     def _on_alignment(self, alignment: Alignment) -> None:
@@ -126,15 +120,16 @@ class StrapdownIns(InsNode):
             self._publish(state)
 
     def _publish(self, state: OdomState) -> None:
-        message = messages.stamped(self._message, state.stamp_ns, self.settings.odom_frame)
-        messages.fill_motion(message, state.pose, (state.velocity_vehicle_m_s, state.rate_vehicle_rad_s))
-        message.pose.covariance[_DIAGONAL] = state.pose_variance
-        message.twist.covariance[_LINEAR] = state.velocity_variance
-        self._send_odometry(message)
+        settings, covariances = self.settings, np.zeros((2, 36))
+        covariances[0, ::7] = state.pose_variance
+        covariances[1, ::7] = [state.velocity_variance] * 3 + [settings.imu.gyro_bias_sigma**2] * 3
+        motion = wire.Motion(
+            state.stamp_ns, state.pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances
+        )
+        self._send_odometry(wire.pack_odometry(motion, settings.odom_frame, settings.base_link_frame))
         if self._send_transform and self._rival:
-            messages.put_vector(self._link.transform.translation, state.pose.position_m)
-            self._rival.own_x.append(self._link.transform.translation.x)
-            self._send_transform(self._link)
+            self._rival.own_x.append(float(state.pose.position_m[0]))
+            self._send_transform(state.stamp_ns, settings.odom_frame, settings.base_link_frame, state.pose)
 
 
 class _RivalWatch:

@@ -5,7 +5,9 @@ from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
+from ins_aided.nodes.wire import pack_transform
 from ins_aided.recordings.static_transforms import StaticTransforms
+from ins_aided.strapdown.odom_track import Pose
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -24,15 +26,16 @@ def warnings() -> list[str]:
     return [] if TFMessage else ["tf2_msgs is not installed, so there is no TF"]
 
 
-def broadcaster(node: Any, static: bool = False) -> Callable[[Any], None]:
-    """A function that sends one geometry_msgs/TransformStamped."""
+def broadcaster(node: Any, static: bool = False) -> Callable[[int, str, str, Pose], None]:
+    """A function that sends a stamp, a parent, a child and its pose."""
     if TFMessage is None:
-        return lambda _: None
+        return lambda *_: None
     # tf2_ros's static broadcaster ignores a second transform for the same frame in some distributions.
     if TransformBroadcaster and not static:
-        return TransformBroadcaster(node).sendTransform
-    send = node.sender(TFMessage, "/tf_static" if static else "/tf", _STATIC if static else _MOVING)
-    return lambda transform: send(TFMessage(transforms=[transform]))
+        send = node.relay.sender(TransformBroadcaster(node).pub_tf)
+    else:
+        send = node.sender(TFMessage, "/tf_static" if static else "/tf", _STATIC if static else _MOVING)
+    return lambda *transform: send(pack_transform(*transform))
 
 
 def static_tree(node: Any, on_change: Callable[[], None]) -> StaticTransforms:

@@ -17,7 +17,6 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
-from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Bool
 
@@ -241,15 +240,13 @@ class Player(Node):
         trajectory = Trajectory()
         plane_from_map = about_z(self._settings.datum[2] if self._settings.datum else 0.0)
         for data in self._odometry:
-            message = deserialize_message(data, Odometry)
-            stamp_ns, pose = stamp_ns_of(message.header), messages.pose_of(message.pose.pose)
+            stamp_ns, pose, velocity_vehicle, rate, pose_covariance, twist_covariance = wire.unpack_odometry(data)
             position_m, attitude = plane_from_map @ pose.position_m, plane_from_map @ pose.rotation
             plane = next((plane for since_ns, plane in reversed(self._planes) if since_ns <= stamp_ns), None)
             place = plane.place_of(position_m) if plane else None
-            velocity = attitude @ messages.vector_of(message.twist.twist.linear)
-            twist_covariance = message.twist.covariance.reshape(6, 6)[:3, :3]
+            velocity, twist_covariance = attitude @ velocity_vehicle, twist_covariance[:3, :3]
             covariance, turn = np.zeros((9, 9)), np.kron(np.eye(2), plane_from_map)
-            covariance[:6, :6] = turn @ message.pose.covariance.reshape(6, 6) @ turn.T
+            covariance[:6, :6] = turn @ pose_covariance @ turn.T
             # The message leaves out how attitude and velocity are correlated, so this is close rather than exact.
             swing = skew(velocity)
             covariance[6:, 6:] = attitude @ twist_covariance @ attitude.T + swing @ covariance[3:6, 3:6] @ swing.T
@@ -261,7 +258,7 @@ class Player(Node):
                     velocity_m_s=velocity,
                     plane_from_vehicle=attitude,
                     enu_from_plane=plane.plane_from_enu(place).T if plane and place else np.eye(3),
-                    rate_vehicle_rad_s=messages.vector_of(message.twist.twist.angular),
+                    rate_vehicle_rad_s=rate,
                     covariance=covariance,
                     twist_covariance=twist_covariance,
                     stationary=stamp_ns in self._resting_ns,
