@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -43,6 +44,7 @@ class InsNode(Node):
         self.relay = relay
         self.settings = self._declare_settings()
         self._heard_s: dict[str, float] = {}
+        self._odometry_in: list[Listener] = []
         self._logged: set[str] = set()
         self._started_s = time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
@@ -69,8 +71,12 @@ class InsNode(Node):
             callback(message)
 
         listener = Listener(self, kind, topic, qos, heard, raw)
-        self.relay.listeners[listener.subscription.topic_name, kind].append(listener)
+        self.relay.listeners[listener.name, kind].append(listener)
         return listener
+
+    def listen_to_odometry(self, topic: str, callback: Callable[[bytes], None]) -> None:
+        """For the two outputs. A robot always listens to them, so in one process each message would echo."""
+        self._odometry_in.append(self.listen(Odometry, topic, callback, OUTPUT, raw=True))
 
     def silence_on(self, topic: str) -> list[str]:
         """A warning if nothing has come on a topic for a while, else none."""
@@ -100,6 +106,8 @@ class InsNode(Node):
         return settings
 
     def _diagnose(self) -> None:
+        for listener in self._odometry_in:
+            listener.spare_echoes()
         report = self.report()
         topics = (subscription.topic_name for subscription in self.subscriptions)
         report.facts["unpublished_inputs"] = [topic for topic in topics if not self.count_publishers(topic)]

@@ -6,7 +6,7 @@ from rclpy.executors import SingleThreadedExecutor
 
 
 def make_executor() -> Any:
-    """Drive it with `spin_once`: the events executor's own `spin` delivers nothing in some builds."""
+    """Spin it with a timeout: the events executor's own `spin` delivers nothing in some builds."""
     try:
         from rclpy.experimental import EventsExecutor
     except ImportError:  # Humble

@@ -42,7 +42,7 @@ class ImuStream:
         # Samples handed over in memory have no queue: in one process, a backlog gathers before imu_bridge alone.
         self._listener = node.listen(Imu, self._topic, self._receive, qos, raw=True)
         self._listener.on_dds = self._on_message
-        self._name = self._listener.subscription.topic_name
+        self._name = self._listener.name
 
     @property
     def frame(self) -> str:

@@ -23,6 +23,7 @@ def spin(*names: str) -> int:
     try:
         import rclpy
         from rclpy.signals import SignalHandlerOptions
+        from rclpy.task import Future
     except ImportError as error:
         print(f"error: the nodes need ROS 2 ({error}); source it, or see docs/install.md", file=sys.stderr)
         return _BAD_INPUT
@@ -41,7 +42,8 @@ def spin(*names: str) -> int:
             nodes.append(getattr(module, name.title().replace("_", ""))(relay))
             executor.add_node(nodes[-1])
         while not signals:
-            executor.spin_once(timeout_sec=0.1)
+            # Not spin_once: entering the events executor costs more than a sample's callbacks.
+            executor.spin_until_future_complete(Future(), timeout_sec=0.2)
         executor.shutdown()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

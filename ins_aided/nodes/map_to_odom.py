@@ -2,13 +2,13 @@
 
 from bisect import bisect_left
 from collections import deque
+from typing import Any
 
 from geometry_msgs.msg import TransformStamped
-from nav_msgs.msg import Odometry
 
 from ins_aided.geometry.rotations import matrix_from_rotation_vector, rotation_vector_from_matrix
 from ins_aided.nodes import messages, transforms, wire
-from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
+from ins_aided.nodes.base import LATCHED, InsNode
 from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.odom_track import Pose
@@ -21,18 +21,16 @@ class MapToOdom:
         self._node, settings = node, node.settings
         self._send = transforms.broadcaster(node) if settings.publish_tf else lambda *_: None
         self._send_anchor = node.sender(TransformStamped, "ins/odom_anchor", LATCHED)
-        self._local: deque[tuple[int, Pose]] = deque(maxlen=400)
+        self._local: deque[tuple[int, Any]] = deque(maxlen=400)  # as they came, since many are never read
         self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
         self._anchored_s = 0
         self.clear()
         self._own_odom = settings.odom.publish_tf
         if self._own_odom:
-            node.listen(Odometry, "odometry/local", self._on_odometry, OUTPUT, raw=True)
+            node.listen_to_odometry("odometry/local", lambda data: self._on_local(wire.stamp_of(data), data))
         else:
             frames = settings.odom_frame, settings.base_link_frame
-            transforms.follow(
-                node, *frames, lambda t: self._on_local(stamp_ns_of(t.header), messages.pose_of_transform(t.transform))
-            )
+            transforms.follow(node, *frames, lambda t: self._on_local(stamp_ns_of(t.header), t.transform))
 
     def clear(self) -> None:
         self._local.clear()
@@ -52,10 +50,7 @@ class MapToOdom:
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
 
-    def _on_odometry(self, data: bytes) -> None:
-        self._on_local(*wire.unpack_odometry(data)[:2])
-
-    def _on_local(self, stamp_ns: int, pose: Pose) -> None:
+    def _on_local(self, stamp_ns: int, pose: Any) -> None:
         if self._local and stamp_ns <= self._local[-1][0]:
             self._local.clear()
         self._local.append((stamp_ns, pose))
@@ -75,13 +70,14 @@ class MapToOdom:
 
     def _local_at(self, stamp_ns: int) -> Pose | None:
         """Interpolated as tf2 does."""
+        read = (lambda data: wire.unpack_odometry(data).pose) if self._own_odom else messages.pose_of_transform
         index = bisect_left(self._local, stamp_ns, key=lambda entry: entry[0])
-        after_ns, after = self._local[index]
+        after_ns, after = self._local[index][0], read(self._local[index][1])
         if after_ns == stamp_ns:
             return after
         if index == 0 or after_ns - self._local[index - 1][0] > _LONGEST_INTERPOLATION_NS:
             return None
-        before_ns, before = self._local[index - 1]
+        before_ns, before = self._local[index - 1][0], read(self._local[index - 1][1])
         share = (stamp_ns - before_ns) / (after_ns - before_ns)
         turn = matrix_from_rotation_vector(share * rotation_vector_from_matrix(before.rotation.T @ after.rotation))
         return Pose(before.position_m + share * (after.position_m - before.position_m), before.rotation @ turn)

@@ -1,6 +1,6 @@
 """Hands messages in memory to the nodes of the same process, and puts them on DDS only while someone else listens.
 
-Every publisher and subscription still exists in DDS, so the graph, remapping and other publishers work as ever.
+The publishers and subscriptions still exist in DDS, so remapping and other publishers work as between processes.
 """
 
 from collections import defaultdict, deque
@@ -25,7 +25,18 @@ class Listener:
         self.on_dds: Callable[[bytes], None] = self.receive
         # rclpy can neither ignore local publishers nor say who sent a message, so an echo is known by its bytes.
         self.echoes: deque[bytes] = deque()
-        self.subscription = node.create_subscription(kind, topic, self._unless_echo, qos, raw=True)
+        self._node, self.name = node, node.resolve_topic_name(topic)
+        self._subscribe = lambda: node.create_subscription(kind, topic, self._unless_echo, qos, raw=True)
+        self.subscription = self._subscribe()
+
+    def spare_echoes(self) -> None:
+        """Leaves DDS while this process is the topic's only publisher, and returns when it is not."""
+        alone = (self.name, self._kind) in self._node.relay.published and self._node.count_publishers(self.name) == 1
+        if alone and self.subscription:
+            self._node.destroy_subscription(self.subscription)
+            self.subscription, self.echoes = None, deque()
+        elif not alone and not self.subscription:
+            self.subscription = self._subscribe()
 
     def receive(self, message: Any) -> None:
         if isinstance(message, bytes) != self._raw:
@@ -56,18 +67,21 @@ class Relay:
 
     def __init__(self) -> None:
         self.listeners: defaultdict[tuple[str, Any], list[Listener]] = defaultdict(list)  # by full name and type
+        self.published: set[tuple[str, Any]] = set()
         self.epoch_streams: dict[Any, Any] = {}
 
     def sender(self, publisher: Any) -> Callable[[Any], None]:
         """A function that publishes a message or its bytes. The listeners in this process run before it returns."""
-        listeners = self.listeners[publisher.topic_name, publisher.msg_type]
+        self.published.add(key := (publisher.topic_name, publisher.msg_type))
+        listeners = self.listeners[key]
         latched = publisher.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL  # DDS keeps it for late comers
 
         def send(message: Any) -> None:
-            if latched or publisher.get_subscription_count() > len(listeners):
-                data = serialize_message(message) if listeners and not isinstance(message, bytes) else message
+            on_dds = [listener for listener in listeners if listener.subscription]
+            if latched or publisher.get_subscription_count() > len(on_dds):
+                data = serialize_message(message) if on_dds and not isinstance(message, bytes) else message
                 publisher.publish(data)
-                for listener in listeners:
+                for listener in on_dds:
                     listener.echoes.append(data[_ENCAPSULATION:])
             for listener in listeners:
                 listener.receive(message)

@@ -45,7 +45,7 @@ class StrapdownIns(InsNode):
         self._tree = transforms.static_tree(self, self._look_up_imu)
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
-        self.listen(Odometry, "odometry/filtered", self._on_filtered, OUTPUT, raw=True)
+        self.listen_to_odometry("odometry/filtered", self._on_filtered)
         self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
         self._imu = ImuStream(self, settings.odom.rate_hz, self._on_samples)
 
