@@ -1,6 +1,8 @@
 """Fixtures that every test may use."""
 
 import os
+import subprocess
+import sys
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -20,6 +22,12 @@ def pytest_pycollect_makemodule(module_path, parent):
     if module_path.name.startswith("test_nodes_") and optional and not (find_spec("rclpy") and find_spec("tf2_msgs")):
         return _WithoutRos.from_parent(parent, path=module_path)
     return None
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_ahead():
+    """The suite as a whole pays for compiling, though none of its runs does. Without numba the command only says so."""
+    subprocess.run([sys.executable, "-m", "ins_aided", "compile"], check=False, capture_output=True)
 
 
 @pytest.fixture(scope="session")

@@ -5,27 +5,32 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
 from ins_aided.fusion.aids.nhc import NonHolonomic
 from ins_aided.fusion.aids.wheel import Wheel
-from ins_aided.fusion.aids.zaru import ZeroAngularRate
-from ins_aided.fusion.aids.zvu import ZeroVelocity
+from ins_aided.fusion.core_states import CORE
 from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.filter import AIDS
+from ins_aided.fusion.noise import process_noise
 from ins_aided.fusion.solution import solution_of
+from ins_aided.fusion.states import ErrorState
 from ins_aided.geometry.earth import Geodetic, TangentPlane
-from ins_aided.sensors.epochs import EpochCutter
-from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, Standstill, WheelSpeed
+from ins_aided.sensors.epochs import Epoch, EpochCutter
+from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Standstill, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
 from ins_aided.strapdown import mechanisation as ins
 
 SETTINGS = changed(Settings(), {"gnss.antenna_m": [0.8, -0.3, 1.1], "imu.position_m": [0.2, 0.1, 0.3]})
-STEPS = np.full(layout.SIZE, 1e-4)
-STEPS[layout.POSITION] = STEPS[layout.FIX_ERROR] = 1.0
+DECLARED = (*CORE, *(state for kind in AIDS for state in kind.states))
+STATES = ErrorState(SETTINGS, DECLARED, DECLARED)
+DELAYS = [STATES.places[kind.delay].start for kind in AIDS if hasattr(kind, "delay")]
+STEPS = np.full(STATES.size, 1e-4)
+STEPS[layout.POSITION] = STEPS[STATES.places[GnssPosition.error]] = 1.0
 STEPS[layout.VELOCITY] = STEPS[layout.ACCEL_BIAS] = STEPS[layout.AXLE_OFFSET] = 1e-2
-STEPS[layout.ATTITUDE] = STEPS[layout.POSITION_DELAY] = STEPS[layout.ACCEL_SCALE] = 1e-3
+STEPS[layout.ATTITUDE] = STEPS[STATES.places[GnssPosition.delay]] = STEPS[layout.ACCEL_SCALE] = 1e-3
 SEEDS = range(4)
 
 
@@ -35,15 +40,14 @@ def random_case(seed, moving=True):
     place = Geodetic(rng.uniform(-1.3, 1.3), rng.uniform(-3, 3), rng.uniform(0, 3000))
     attitude = Rotation.from_euler("xyz", rng.normal(size=3) * (0.1, 0.1, 2.0)).as_matrix()
     nav = ins.nav_state(place, moving * attitude @ (rng.normal((12, 0, 0))), attitude)
-    values = rng.normal(size=layout.SIZE) * 0.01
+    values = rng.normal(size=STATES.size) * 0.01
     values[layout.NAVIGATION], values[layout.AXLE_OFFSET] = 0.0, rng.normal(size=3)
     values[layout.EARTH_RATE] *= 0.005
     values[layout.ACCEL_BIAS] *= moving
     values[layout.ACCEL_SCALE] *= moving
-    values[[layout.POSITION_DELAY, layout.VELOCITY_DELAY, layout.WHEEL_DELAY]] = 0.2
-    estimate = Estimate(
-        0, nav, values, np.zeros((layout.SIZE, layout.SIZE)), TangentPlane(place), False, True, seed % 2 == 0
-    )
+    values[DELAYS] = 0.2
+    estimate = Estimate(0, nav, STATES, TangentPlane(place), False, True, seed % 2 == 0)
+    estimate.values = values
     rate = values[layout.GYRO_BIAS] + moving * rng.normal(size=3) * (0.02, 0.02, 0.2)
     force = attitude[2] * 9.8 + moving * rng.normal(size=3)
     samples = ImuSamples(np.arange(-1, 61) * 10**7, np.tile(rate, (62, 1)), np.tile(force, (62, 1)))
@@ -52,11 +56,11 @@ def random_case(seed, moving=True):
 
 def carried(estimate, epochs, error=None, each_epoch=None):
     """The estimate, off by an error, after those epochs; and the product of their transitions."""
-    estimate, total = estimate.checkpoint(), np.eye(layout.SIZE)
+    estimate, total = estimate.checkpoint(), np.eye(STATES.size)
     if error is not None:
         estimate.correct(error)
     for epoch in epochs:
-        predict(estimate, epoch, np.zeros(6), np.zeros(layout.SIZE))
+        predict(estimate, epoch, process_noise(estimate, epoch, SETTINGS))
         total[layout.NAVIGATION] = estimate.transition @ total
         if each_epoch:
             each_epoch(estimate, epoch)
@@ -94,25 +98,28 @@ def test_transition(seed):
     numeric = differences(lambda error: navigation_error(carried(estimate, epochs, error)[0], later))
     for block, floor in ((layout.ATTITUDE, 1e-7), (layout.VELOCITY, 1e-6), (layout.POSITION, 2e-4)):
         # Less the identity, which would hide the small terms from the Earth's rotation and gravity.
-        identity = np.eye(layout.SIZE)[block]
+        identity = np.eye(STATES.size)[block]
         assert_alike(estimate, transition[block] - identity, numeric[block] - identity, 0.015, floor)
 
 
 def reading_for(aid, estimate):
     stamp_ns = estimate.stamp_ns - 30_000_000
     return {
-        GnssPosition: Fix(stamp_ns, Geodetic(*ins.geodetic_of(estimate.nav)), np.ones(3)),
-        GnssVelocityAid: GnssVelocity(stamp_ns, np.array((1.0, 2.0, 3.0))),
-        Wheel: WheelSpeed(stamp_ns, 10.0),
-    }.get(aid, Standstill(stamp_ns))
+        Fix: Fix(stamp_ns, Geodetic(*ins.geodetic_of(estimate.nav)), np.ones(3)),
+        GnssVelocity: GnssVelocity(stamp_ns, np.array((1.0, 2.0, 3.0))),
+        WheelSpeed: WheelSpeed(stamp_ns, 10.0),
+        MagneticField: MagneticField(estimate.stamp_ns, np.array((0.0, 2e-5, 0.0)) @ estimate.nav_from_body),
+        Standstill: Standstill(stamp_ns),
+        Epoch: None,
+    }[aid.takes]
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("kind", [GnssPosition, GnssVelocityAid, Wheel, ZeroVelocity, ZeroAngularRate, NonHolonomic])
+@pytest.mark.parametrize("kind", [kind for kind in AIDS if kind.observe is not Aid.observe])
 def test_aid(kind, seed):
     """The error is put in 0.6 s earlier, so that it also reaches the past motion that the aids look back on."""
     aid = kind(SETTINGS)
-    estimate, epochs = random_case(seed, moving=kind not in (ZeroVelocity, ZeroAngularRate))
+    estimate, epochs = random_case(seed, moving=kind.takes is not Standstill)
 
     def gather(estimate, epoch):
         if kind is NonHolonomic and epoch.end_ns >= epochs[-4].end_ns:
@@ -141,7 +148,7 @@ def test_output_covariance(seed):
             solution.position_m, turn, solution.velocity_m_s, solution.velocity_m_s @ solution.plane_from_vehicle
         ]
 
-    root = np.random.default_rng(seed).normal(size=(layout.SIZE, layout.SIZE)) * 0.01
+    root = np.random.default_rng(seed).normal(size=(STATES.size, STATES.size)) * 0.01
     numeric = differences(outputs) @ root
     estimate.covariance = root @ root.T
     solution = solution_of(estimate, lever)

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from simulated import BLOCK, SET_OFF, drive
 
+from ins_aided import kernels
 from ins_aided.recordings.drive_folder import write_drive
 from ins_aided.simulation import Magnetometer, Wheel
 
@@ -44,3 +45,19 @@ def test_without_a_place_for_the_cache_it_says_so_and_works(tmp_path):
     result = python("-c", BRAKE, INS_AIDED_NUMBA="1", NUMBA_CACHE_DIR=str(tmp_path / "file"))
     assert result.stdout == "-1.0\n"
     assert "NUMBA_CACHE_DIR" in result.stderr
+
+
+def test_an_empty_cache_is_filled_only_once_the_work_pays_and_is_then_always_used(tmp_path):
+    def is_compiled_after(*works_s):
+        script = f"import ins_aided.kernels as k; [k.expect_work(s * k.COMPILING_S) for s in {works_s}]; {BRAKE}"
+        done = python("-c", f"{script}; print(k.is_compiled(m.changes_since))", NUMBA_CACHE_DIR=str(tmp_path))
+        return done.stdout == "-1.0\nTrue\n"
+
+    assert [is_compiled_after(*works) for works in ((0.6,), (0.6, 0.6), ())] == [False, True, True]
+
+
+def test_after_compiling_ahead_a_smoothed_run_with_all_sensors_is_compiled_throughout(tmp_path):
+    assert str(kernels.cache_folder()) in python("-m", "ins_aided", "compile").stdout
+    write_drive(tmp_path / "drive", drive([*SET_OFF, *BLOCK], wheel=Wheel(), magnetometer=Magnetometer()).recording)
+    done = python("-m", "ins_aided", "run", tmp_path / "drive", "--out", tmp_path, "--smooth", INS_AIDED_NUMBA="1")
+    assert "compiling" not in done.stderr

@@ -1,4 +1,4 @@
-"""What the five nodes share: parameters, diagnostics, the reset topic and the IMU stream."""
+"""What the five nodes share: parameters, diagnostics, topics and the reset."""
 
 import json
 import re
@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from nav_msgs.msg import Odometry
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
@@ -16,6 +17,7 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
+from ins_aided.nodes.relay import Listener, Relay
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.description import Description
 from ins_aided.settings.files import changed, with_saved_calibration
@@ -37,14 +39,16 @@ class Report:
 
 
 class InsNode(Node):
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, relay: Relay) -> None:
         super().__init__(name)
+        self.relay = relay
         self.settings = self._declare_settings()
         self._heard_s: dict[str, float] = {}
+        self._odometry_in: list[Listener] = []
         self._logged: set[str] = set()
         self._started_s = time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
-        self.create_subscription(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
+        self.listen(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
         # On the steady clock, so that a node says what it waits for even while simulated time stands still.
         self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
@@ -56,15 +60,23 @@ class InsNode(Node):
     def report(self) -> Report:
         """Called once a second."""
 
-    def listen(self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile) -> Any:
+    def sender(self, kind: Any, topic: str, qos: QoSProfile) -> Callable[[Any], None]:
+        return self.relay.sender(self.create_publisher(kind, topic, qos))
+
+    def listen(
+        self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
+    ) -> Listener:
         def heard(message: Any) -> None:
-            self.note_heard(topic)
+            self._heard_s[topic] = time.monotonic()
             callback(message)
 
-        return self.create_subscription(kind, topic, heard, qos)
+        listener = Listener(self, kind, topic, qos, heard, raw)
+        self.relay.listeners[listener.name, kind].append(listener)
+        return listener
 
-    def note_heard(self, topic: str) -> None:
-        self._heard_s[topic] = time.monotonic()
+    def listen_to_odometry(self, topic: str, callback: Callable[[bytes], None]) -> None:
+        """For the two outputs. A robot always listens to them, so in one process each message would echo."""
+        self._odometry_in.append(self.listen(Odometry, topic, callback, OUTPUT, raw=True))
 
     def silence_on(self, topic: str) -> list[str]:
         """A warning if nothing has come on a topic for a while, else none."""
@@ -94,6 +106,8 @@ class InsNode(Node):
         return settings
 
     def _diagnose(self) -> None:
+        for listener in self._odometry_in:
+            listener.spare_echoes()
         report = self.report()
         topics = (subscription.topic_name for subscription in self.subscriptions)
         report.facts["unpublished_inputs"] = [topic for topic in topics if not self.count_publishers(topic)]

@@ -1,6 +1,5 @@
 """report.html, and the files that go with it. Importing this needs matplotlib."""
 
-from ins_aided.evaluation.report.filter_plots import RESIDUALS
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from ins_aided.evaluation.exports import reference_tum
 from ins_aided.evaluation.report import filter_plots, page, tables, track_plots
 from ins_aided.evaluation.report.drawing import Timeline, as_html
+from ins_aided.evaluation.report.filter_plots import RESIDUALS
 from ins_aided.evaluation.report.verdict import verdict
 from ins_aided.evaluation.scoring.comparison import FITTED_OVER_M
 from ins_aided.evaluation.scoring.study import SCORED_HZ, Study

@@ -11,6 +11,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 
+__all__ = ["Aid", "Observation", "State"]
 Input = TypeVar("Input")
 
 # After a longer silence, earlier agreement says nothing about who is right now.
