@@ -55,7 +55,7 @@ def test_the_jacobian_matches_finite_differences():
     aid, reading = MagnetometerAid(Settings()), recording.magnetic_fields[-1]
     observation = aid.observe(estimate, epoch, reading)
     numerical = []
-    for nudge in 1e-6 * np.eye(layout.SIZE):
+    for nudge in 1e-6 * np.eye(estimate.states.size):
         other = estimate.checkpoint()
         other.correct(nudge)
         numerical.append((observation.residual - aid.observe(other, epoch, reading).residual)[0] / 1e-6)

@@ -103,7 +103,7 @@ def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estima
 
 def _start_again(old: Estimate, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     """Keeps the map and the aids' counts, and nothing else."""
-    estimate = _start(alignment, core, settings)
+    estimate = _start(alignment, core.with_states(old.states.places), settings)
     if old.place_known:
         sigma_m = 100.0 + 3.0 * max(old.recall(GnssPosition.Memory).sigma_m)
         anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, settings)
