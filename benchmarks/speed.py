@@ -35,11 +35,11 @@ def apart(call: str) -> None:
     subprocess.run([sys.executable, "-c", f"import speed, speed_peers; {call}"], cwd=PEERS.parent, check=True)
 
 
-def cost(command: list) -> tuple[float, float]:
+def cost(command: list, statuses: tuple[int, ...] = (0,)) -> tuple[float, float]:
     """Seconds of CPU, which other load disturbs less than the clock's, and peak megabytes."""
     process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
     _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    if os.waitstatus_to_exitcode(status) not in statuses:
         sys.exit(f"this failed: {' '.join(map(str, command))}")
     return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
 
@@ -50,13 +50,15 @@ def rows_for(minutes: int, arguments: argparse.Namespace, out: Path) -> list[lis
     apart(f"speed.make_drive({str(drive)!r}, {minutes})")
     run = [*OURS, "run", "--out", out / "ours"]
     often, once = {"ins-aided": [*run, drive]}, {}
+    if arguments.beside:
+        often[arguments.beside.name] = ["env", "-C", arguments.beside, *run, drive]
+        cost(often[arguments.beside.name])  # fills its cache
     if arguments.kf_gins:
         apart(f"speed_peers.write_kf_gins_files({str(drive)!r}, {str(out)!r})")
         often["KF-GINS"] = [arguments.kf_gins, out / "settings.yaml"]
     if is_shortest:
         apart(f"speed.make_drive({str(out / 'all')!r}, {minutes}, True)")
         once["ins-aided, all sensors"] = [*run, out / "all"]
-        cost(once["ins-aided, all sensors"])  # fills the cache of compiled kernels
         once["ins-aided without numba"] = ["env", "INS_AIDED_NUMBA=0", *run, drive]
         if arguments.pyins:
             once["pyins"] = [arguments.pyins, PEERS, drive, out]
@@ -72,14 +74,33 @@ def rows_for(minutes: int, arguments: argparse.Namespace, out: Path) -> list[lis
     return rows
 
 
+def first_run_rows(recording: Path) -> list[list[str]]:
+    def seconds(verb: str, *setting: str) -> float:
+        with tempfile.TemporaryDirectory() as empty:
+            out = ["--out", empty] * (verb == "run")
+            return cost(["env", f"NUMBA_CACHE_DIR={empty}", *setting, *OURS, verb, recording, *out], (0, 1))[0]
+
+    rows = []
+    for verb in ("run", "check"):
+        turns = [(seconds(verb), seconds(verb, "INS_AIDED_NUMBA=0")) for _ in range(3)]
+        rows.append([f"`{verb}`", *(f"{median(each):.1f}" for each in zip(*turns, strict=True))])
+    return rows
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("minutes", nargs="*", type=int, default=[15, 60, 600], help="of each drive (15 60 600)")
     parser.add_argument("--pyins", metavar="PYTHON", help="a Python that has python-ins")
     parser.add_argument("--kf-gins", metavar="EXECUTABLE")
+    parser.add_argument("--beside", type=Path, metavar="CHECKOUT", help="another version of this project")
+    parser.add_argument("--first", type=Path, metavar="RECORDING", help="time its first run, with an empty cache")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its byte code
+    if arguments.first:
+        print(table(["command", "empty cache (s)", "`INS_AIDED_NUMBA=0` (s)"], first_run_rows(arguments.first)))
+        return
+    cost([*OURS, "compile"])
     rows = []
     for minutes in sorted(arguments.minutes):
         with tempfile.TemporaryDirectory() as scratch:

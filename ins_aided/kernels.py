@@ -19,6 +19,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+# The members of a named tuple, from which a kernel builds it: numba takes three times as long to be handed one.
+Packed = tuple[Any, ...]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 COMPILING_S = 35.0  # on the machine of docs/speed.md; only its ratio to the work counts

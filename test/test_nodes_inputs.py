@@ -162,10 +162,11 @@ def test_faulty_sensors_are_named():
             ("ekf_fusion", "they are in g"),
             ("ekf_fusion", "it is in µT"),
             ("ekf_fusion", "imu.mounting_rpy_deg"),
-            ("ekf_fusion", "18.0 s"),
+            ("ekf_fusion", "on different clocks"),
         ):
             rig.warned(name, words)
             assert rig.logged_once("all_nodes", words), words
+        rig.warned("ekf_fusion", "18.0 s")
 
 
 def test_a_drive_with_bad_fixes_a_jump_a_gap_and_an_outage():

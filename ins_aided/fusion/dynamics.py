@@ -13,7 +13,7 @@ from ins_aided.fusion.layout import NAVIGATION
 from ins_aided.geometry.arrays import overwrite, paste
 from ins_aided.geometry.matrices import applied
 from ins_aided.geometry.tuples import Vector, plus, put_vector, scaled, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import Stamps
 from ins_aided.strapdown.mechanisation import ecef_from_nav_in, integrate, midway, velocity_in
@@ -22,7 +22,7 @@ _TRAIL_S = 1.5
 _SPRING_TIME_S = 0.15
 
 
-def predict(estimate: Estimate, epoch: Epoch, process: noise.ProcessNoise) -> None:
+def predict(estimate: Estimate, epoch: Epoch, process: Packed) -> None:
     rows, shape = slice(epoch.first_row, epoch.stop_row), (NAVIGATION.stop, estimate.states.size)
     estimate.error_rates, estimate.transition = np.zeros(shape), np.empty(shape)
     stamps_ns, signals = epoch.all_stamps_ns[rows], epoch.all_signals[rows]
@@ -44,8 +44,9 @@ def coasted(estimate: Estimate, epoch: Epoch, from_row: int, to_row: int) -> Est
 
 
 @kernel
-def _coast(motion: Motion, stamps_ns: Stamps, signals: Array) -> tuple[Array, Vector]:
+def _coast(packed: Packed, stamps_ns: Stamps, signals: Array) -> tuple[Array, Vector]:
     """The state at the last sample, and the rate there."""
+    motion = Motion(*packed)
     nav, (rate, force) = motion.nav, calibrated(motion.values, signals)
     earth_rate_ecef = applied(ecef_from_nav_in(nav), earth_rate_in_use(nav, motion.values, motion.georeferenced))
     return integrate(nav, stamps_ns, rate, force, earth_rate_ecef, motion.north_slaved), vector_at(rate[-1], 0)
@@ -53,24 +54,25 @@ def _coast(motion: Motion, stamps_ns: Stamps, signals: Array) -> tuple[Array, Ve
 
 @kernel
 def _predict(
-    motion: Motion,
+    packed: Packed,
     covariance: Array,
     transition: Array,
     stamps_ns: Stamps,
     signals: Array,
     mean: Array,
-    process: noise.ProcessNoise,
+    process: Packed,
 ) -> tuple[Array, Vector, Vector]:
     """Changes the arrays of the first three in place. Gives the trail, the rate and the load."""
+    motion = Motion(*packed)
     nav, values, rates = motion.nav, motion.values, motion.error_rates
     duration_s = float(stamps_ns[-1] - stamps_ns[1]) * 1e-9
-    later = _coast(motion, stamps_ns, signals)[0]
+    later = _coast(packed, stamps_ns, signals)[0]
 
     rate, force = calibrated_rate(values, vector_at(mean, 0)), calibrated_force(values, vector_at(mean, 3))
     earth_rate = earth_rate_in_use(nav, values, motion.georeferenced)
     put_error_rates(rates, midway(nav, later), values, rate, force, earth_rate, motion.north_slaved)
     put_transition(transition, rates, duration_s)
-    imu_variance, walk_variance = noise.variances(process, duration_s)
+    imu_variance, walk_variance = noise.variances(noise.ProcessNoise(*process), duration_s)
     propagate(covariance, transition, imu_noise_in_errors(rates, imu_variance, duration_s), walk_variance)
 
     acceleration = scaled(plus(velocity_in(later), velocity_in(nav), -1.0), 1.0 / duration_s)

@@ -10,11 +10,11 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.journal import Entry, Fade
 from ins_aided.fusion.states import ErrorState, State
-from ins_aided.geometry.arrays import add_to, overwrite
+from ins_aided.geometry.arrays import overwrite
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.geometry.tuples import ZERO, Vector, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _Memory = TypeVar("_Memory")
@@ -85,7 +85,7 @@ class Estimate:
         twin = object.__new__(Estimate)
         twin.__dict__ = self.__dict__.copy()
         twin.nav, twin.values, twin.covariance = self.nav.copy(), self.values.copy(), self.covariance.copy()
-        twin.corrections, twin.aids, twin.memories = self.corrections.copy(), self.aids.copy(), self.memories.copy()
+        twin.aids, twin.memories = self.aids.copy(), self.memories.copy()
         twin.journal = None
         return twin
 
@@ -119,8 +119,8 @@ class Estimate:
         self.memories[type(memory)] = memory
 
     @property
-    def motion(self) -> Motion:
-        return Motion(
+    def motion(self) -> Packed:
+        return (
             self.nav,
             self.values,
             self.rate_body_rad_s,
@@ -174,7 +174,8 @@ class Estimate:
         self.aids[aid] = status
 
     def correct(self, error: Array) -> None:
-        _add_error(self.nav, self.values, self.corrections, error, self.states.bounds, self.north_slaved)
+        _add_error(self.nav, self.values, error, self.states.bounds, self.north_slaved)
+        self.corrections = self.corrections + error
 
     def loosen(self, block: slice, variance: Array) -> None:
         """Adds uncertainty to one part."""
@@ -203,13 +204,12 @@ def earth_rate_in_use(nav: Array, values: Array, georeferenced: bool) -> Vector:
 
 
 @kernel
-def _add_error(nav: Array, values: Array, corrections: Array, error: Array, bounds: Array, north_slaved: bool) -> None:
+def _add_error(nav: Array, values: Array, error: Array, bounds: Array, north_slaved: bool) -> None:
     attitude, velocity = vector_at(error, layout.ATTITUDE.start), vector_at(error, layout.VELOCITY.start)
     position = vector_at(error, layout.POSITION.start)
     overwrite(nav, mechanisation.corrected(nav, attitude, velocity, position, north_slaved))
     for state in range(layout.NAVIGATION.stop, len(values)):
         values[state] = min(max(values[state] + error[state], bounds[state, 0]), bounds[state, 1])
-    add_to(corrections, error, 1.0)
 
 
 @kernel

@@ -12,7 +12,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.ride import Ride
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.kernels import Array, kernel_part
+from ins_aided.kernels import Array, Packed, kernel_part
 from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
@@ -49,8 +49,8 @@ class Review(NamedTuple):
     sums: tuple[float, ...] = (0.0, 0.0, 0.0)  # at the last review: the tilt corrections, and their expected square
 
 
-def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> ProcessNoise:
-    return ProcessNoise(
+def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packed:
+    return (
         (float(settings.imu.gyro_noise) ** 2, float(settings.imu.accel_noise) ** 2),
         estimate.states.variance_per_s,
         epoch.shake,

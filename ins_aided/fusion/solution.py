@@ -22,7 +22,7 @@ from ins_aided.geometry.matrices import (
 )
 from ins_aided.geometry.rotations import skew
 from ins_aided.geometry.tuples import ZERO, Vector, cross, dot, plus, scaled, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _RESTING_M_S, _RESTING_RAD_S = 0.1, 0.02
@@ -56,16 +56,14 @@ class Placing(NamedTuple):
     stationary: bool
 
 
-def placing_of(estimate: Estimate, imu_position_m: Vector) -> Placing:
+def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
-    return Placing(
-        imu_position_m, estimate.rate_body_rad_s, plane.origin_ecef, plane.plane_from_ecef, delay.start, *flags
-    )
+    return (imu_position_m, estimate.rate_body_rad_s, plane.origin_ecef, plane.plane_from_ecef, delay.start, *flags)
 
 
 def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
-    placing = placing_of(estimate, vector_at(imu_position_m, 0))
+    placing = Placing(*placing_of(estimate, vector_at(imu_position_m, 0)))
     place, *parts, covariance, stationary = on_plane(estimate.nav, estimate.values, estimate.covariance, placing)
     position, velocity, attitude, enu_from_plane = map(np.array, parts)
     by_turn_and_velocity = np.hstack((attitude.T @ skew(velocity), attitude.T))

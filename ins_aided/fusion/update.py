@@ -11,7 +11,7 @@ from ins_aided.fusion.layout import NOTHING
 from ins_aided.geometry.arrays import add_to
 from ins_aided.geometry.tuples import Vector, vector_at
 from ins_aided.geometry.whitening import whitening
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 
 # Beyond this many sigmas an innovation's pull grows no further (Huber).
 _FULL_WEIGHT_SIGMAS = 2.0
@@ -39,7 +39,9 @@ def update(
     """
     before = None if estimate.journal is None else estimate.covariance.copy()
     error = np.zeros(len(estimate.values))
-    tilt_variance, judged = _update(estimate.covariance, error, observation, gate_sigmas, (spared.start, spared.stop))
+    tilt_variance, judged = _update(
+        estimate.covariance, error, observation[:], gate_sigmas, (spared.start, spared.stop)
+    )
     innovation = Innovation._make(judged)
     if innovation.mean_square <= gate_sigmas**2:
         estimate.correct(error)
@@ -65,7 +67,7 @@ def _entry(
 
 @kernel
 def _update(
-    covariance: Array, error: Array, observation: Observation, gate_sigmas: float, spared: tuple[int, int]
+    covariance: Array, error: Array, observation: Packed, gate_sigmas: float, spared: tuple[int, int]
 ) -> tuple[float, tuple[float, float, Vector]]:
     """Reduces the covariance and fills in the error. Gives the variance that tilt has lost, and the innovation."""
     residual, jacobian, variance, repeats = observation

@@ -12,7 +12,7 @@ from ins_aided.fusion.solution import Placing, Solution, allow_for_any_heading, 
 from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.geometry.tuples import Vector, scaled, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.recordings.outputs import STAMP, format_rows
 from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import Stamps
@@ -111,7 +111,8 @@ class Trajectory:
 
 
 @kernel
-def _fill_from_estimate(row: Array, nav: Array, values: Array, errors: Array, placing: Placing) -> None:
+def _fill_from_estimate(row: Array, nav: Array, values: Array, errors: Array, packed: Packed) -> None:
+    placing = Placing(*packed)
     place, position, velocity, attitude, enu_from_plane, covariance, stationary = on_plane(nav, values, errors, placing)
     allow_for_any_heading(covariance, velocity, placing)
     place = place if placing.place_known else _NOWHERE

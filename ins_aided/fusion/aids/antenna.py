@@ -19,7 +19,7 @@ from ins_aided.geometry.matrices import (
     row_times,
 )
 from ins_aided.geometry.tuples import Vector, cross, plus, vector_at
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import ecef_from_nav_in, enu_from_nav_in, position_ecef_in, velocity_in
 
@@ -33,9 +33,10 @@ def antenna_body(settings: Settings) -> Vector:
 
 @kernel
 def antenna_position(
-    motion: Motion, antenna_body: Vector, age_s: float, measured_place: Vector
+    packed: Packed, antenna_body: Vector, age_s: float, measured_place: Vector
 ) -> tuple[Vector, Array, Vector]:
     """Also gives the antenna's velocity."""
+    motion = Motion(*packed)
     nav, values, rate_body, trail = motion.nav, motion.values, motion.rate_body, motion.trail
     velocity, nav_from_body = motion_then(motion, age_s)
     # The way back to the antenna, less what the present velocity explains: the error rates hold that part.
@@ -55,9 +56,10 @@ def antenna_position(
 
 @kernel
 def antenna_velocity(
-    motion: Motion, antenna_body: Vector, age_s: float, measured_enu: Vector
+    packed: Packed, antenna_body: Vector, age_s: float, measured_enu: Vector
 ) -> tuple[Vector, Array, Vector]:
     """Also gives the vehicle's acceleration."""
+    motion = Motion(*packed)
     nav, values, rate_body, trail = motion.nav, motion.values, motion.rate_body, motion.trail
     velocity, nav_from_body = motion_then(motion, age_s)
     swing, acceleration = applied(nav_from_body, cross(rate_body, antenna_body)), acceleration_at(trail, age_s)

@@ -18,7 +18,7 @@ from ins_aided.fusion.states import DEGREES, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.arrays import add_to, columns, paste
 from ins_aided.geometry.matrices import applied, crossed_with
-from ins_aided.kernels import Array, kernel, kernel_part
+from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import nav_from_body_in, velocity_in
@@ -77,9 +77,11 @@ class NonHolonomic(Aid[Epoch]):
             sums, corrections = np.zeros((2, _JACOBIAN + size)), estimate.corrections
         elif joined := size - len(corrections):
             sums, corrections = np.pad(sums, ((0, 0), (0, joined))), np.pad(corrections, (0, joined))
-        sums, gains = sums.copy(), (estimate.index_of(self.slip_gain), estimate.index_of(self.pitch_gain))
-        _gather(sums, estimate.corrections - corrections, estimate.transition, estimate.motion, gains, epoch.duration_s)
-        estimate.remember(self.Memory(sums, estimate.corrections.copy(), estimate.breaks))
+        places = estimate.states.places
+        gains = places[self.slip_gain].start, places[self.pitch_gain].start
+        corrected = estimate.corrections, corrections
+        sums = _gathered(sums, corrected, estimate.transition, estimate.motion, gains, epoch.duration_s)
+        estimate.remember(self.Memory(sums, estimate.corrections, estimate.breaks))
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> Observation:
         vehicle, sums = self.settings.vehicle, estimate.recall(self.Memory).sums
@@ -110,11 +112,19 @@ class NonHolonomic(Aid[Epoch]):
 
 
 @kernel
-def _gather(
-    sums: Array, corrections: Array, transition: Array, motion: Motion, gains: tuple[int, int], duration_s: float
-) -> None:
-    _carry(sums, corrections, transition)
-    add_to(sums, _instant(motion, gains), duration_s)
+def _gathered(
+    before: Array,
+    corrected: tuple[Array, Array],
+    transition: Array,
+    motion: Packed,
+    gains: tuple[int, int],
+    duration_s: float,
+) -> Array:
+    """`corrected` has the sum of all corrections now, and as it was an epoch ago."""
+    sums = before.copy()
+    _carry(sums, corrected[0] - corrected[1], transition)
+    add_to(sums, _instant(Motion(*motion), gains), duration_s)
+    return sums
 
 
 @kernel_part

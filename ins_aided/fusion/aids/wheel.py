@@ -13,7 +13,7 @@ from ins_aided.fusion.states import Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.matrices import applied
 from ins_aided.geometry.tuples import cross, dot, vector_in_row
-from ins_aided.kernels import Array, kernel
+from ins_aided.kernels import Array, Packed, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
 
@@ -70,8 +70,9 @@ class Wheel(Aid[WheelSpeed]):
 
 
 @kernel
-def _forward_then(motion: Motion, age_s: float) -> tuple[float, float, Array]:
+def _forward_then(packed: Packed, age_s: float) -> tuple[float, float, Array]:
     """The axle's forward speed a moment ago, how fast it was changing, and its Jacobian."""
+    motion = Motion(*packed)
     velocity_nav, nav_from_body = motion_then(motion, age_s)
     velocity, jacobian = axle_velocity(velocity_nav, nav_from_body, motion.values, motion.rate_body)
     ahead_nav = vector_in_row(jacobian, 0, layout.VELOCITY.start)
