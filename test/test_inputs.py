@@ -17,7 +17,7 @@ from ins_aided.settings import Settings
 
 @pytest.mark.parametrize("each", INPUTS, ids=lambda each: each.field)
 def test_a_declaration_is_consistent(each):
-    row = np.arange(1.0, 1 + len(each.columns))
+    row = np.array([1.0 if name == "approximate" else place + 2.0 for place, name in enumerate(each.columns)])
     reading = pickle.loads(pickle.dumps(each.reading_of))(7, row)
     assert (type(reading), reading.stamp_ns, list(each.row_of(reading))) == (each.kind, 7, row.tolist())
     assert set(each.columns) <= set(NAMES)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
 from ins_aided.kernels import Array
-from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, INPUT_OF_KIND, INPUTS, MAG, VELOCITY, WHEEL  # noqa: F401
+from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, INPUT_OF_KIND, INPUT_OF_STREAM, INPUTS, MAG, VELOCITY, WHEEL  # noqa: F401
 from ins_aided.recordings.readings import StoredReadings
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.recordings.spill import Spill, in_parts
@@ -91,8 +91,11 @@ class Contents:
     notes: list[str] = field(default_factory=list)
 
     def add(self, name: str, series: Series) -> None:
+        """An input's last columns may be left out."""
         if len(series):
-            self.streams[name] = series
+            missing = len(INPUT_OF_STREAM[name].columns) - series.values.shape[1] if name in INPUT_OF_STREAM else 0
+            padded = np.pad(series.values, ((0, 0), (0, missing)), constant_values=np.nan) if missing else None
+            self.streams[name] = series if padded is None else Series(series.stamps_ns, padded)
 
     def add_imu(self, series: Series) -> None:
         self.add(GYRO, Series(series.stamps_ns, series.values[:, :3]))

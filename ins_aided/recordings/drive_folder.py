@@ -167,7 +167,7 @@ def _text(series: Series, groups: Sequence[tuple[str, ...]]) -> str:
     """A group of columns with nothing in it is left out, unless it is the first."""
     named = dict(zip(sum(groups, ()), series.values.T, strict=True))
     table: dict[str, tuple[Any, str]] = {"t": (series.stamps_ns, STAMP)}
-    for group in groups:
+    for group in sorted(groups, key=lambda group: group == ("approximate",)):  # the velocity keeps its place
         if group == groups[0] or not all(np.isnan(named[name]).all() for name in group):
             for name in group:
                 table[name] = np.degrees(named[name]) if is_angle(name) else named[name], _FORMATS.get(name, "%.12g")

@@ -12,13 +12,24 @@ import numpy as np
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.kernels import Array
 from ins_aided.recordings.bags.writer import Fields, xyz
-from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, ImuSamples, MagneticField, WheelSpeed
+from ins_aided.sensors.samples import (
+    NS_PER_S,
+    Fix,
+    GnssVelocity,
+    Heading,
+    ImuSamples,
+    MagneticField,
+    MapPose,
+    OdometryPose,
+    WheelSpeed,
+)
 
 _FIX, _NO_FIX = 0, -1  # −2 is only the default of a status that the driver never set
 _SERVICE_GPS = 1
-_COVARIANCE_UNKNOWN, _DIAGONAL_KNOWN, _COVARIANCE_KNOWN = 0, 2, 3
+_COVARIANCE_UNKNOWN, _APPROXIMATED, _DIAGONAL_KNOWN, _COVARIANCE_KNOWN = range(4)
 _NOT_MEASURED = -1.0  # in the first element of an Imu covariance
 _MEANINGLESS_VARIANCE = 1e4  # (m/s)²: how drivers mark an axis that they do not measure
+_UNMEASURED_VARIANCE = 1e6
 _MOVING_M_S = 0.5
 _NOTHING = (math.nan,) * 3
 
@@ -55,14 +66,17 @@ def fix_of(message: Any) -> Fix:
         place = Geodetic(*_NOTHING)
     known = message.position_covariance_type != _COVARIANCE_UNKNOWN
     variances = message.position_covariance[::4] if known else _NOTHING
-    sigmas = [math.sqrt(variance) if 0.0 < variance < math.inf else math.nan for variance in variances]
-    return Fix(stamp_ns_of(message.header), place, np.array(sigmas))
+    sigmas = np.array(list(map(_sigma_of, variances)))
+    return Fix(stamp_ns_of(message.header), place, sigmas, message.position_covariance_type == _APPROXIMATED)
 
 
 def fix_fields(fix: Fix) -> Fields:
     variances = np.where(np.isfinite(fix.sigma_enu_m) & (fix.sigma_enu_m > 0.0), fix.sigma_enu_m, 0.0) ** 2
     status = {"status": _FIX if fix.usable else _NO_FIX, "service": _SERVICE_GPS}
-    return {**place_fields(fix.place, np.diag(variances), _DIAGONAL_KNOWN), "status": status}
+    return {
+        **place_fields(fix.place, np.diag(variances), _APPROXIMATED if fix.approximate else _DIAGONAL_KNOWN),
+        "status": status,
+    }
 
 
 def place_fields(place: Geodetic, covariance_enu: Array, covariance_type: int = _COVARIANCE_KNOWN) -> Fields:
@@ -85,7 +99,8 @@ def gnss_velocity_of(message: Any) -> GnssVelocity:
     left_at_zero = up == 0.0 and math.hypot(east, north) > _MOVING_M_S
     marked_absent = has_covariance and (twist.covariance[14] < 0.0 or twist.covariance[14] >= _MEANINGLESS_VARIANCE)
     velocity_enu_m_s = np.array((east, north, math.nan if left_at_zero or marked_absent else up))
-    return GnssVelocity(stamp_ns_of(message.header), velocity_enu_m_s)
+    sigma_m_s = _sigma_of(max(twist.covariance[0], twist.covariance[7])) if has_covariance else math.nan
+    return GnssVelocity(stamp_ns_of(message.header), velocity_enu_m_s, sigma_m_s)
 
 
 def gnss_velocity_fields(velocity: GnssVelocity) -> Fields:
@@ -93,12 +108,66 @@ def gnss_velocity_fields(velocity: GnssVelocity) -> Fields:
 
 
 def wheel_speed_of(message: Any) -> WheelSpeed:
-    """From nav_msgs/Odometry. Its covariance is rarely more than a placeholder, so the filter finds the noise."""
-    return WheelSpeed(stamp_ns_of(message.header), float(message.twist.twist.linear.x))
+    """From nav_msgs/Odometry or a stamped twist. A huge variance marks what is not measured, but speed always is."""
+    has_covariance = hasattr(message.twist, "covariance")
+    twist, variances = (
+        (message.twist.twist, message.twist.covariance[::7]) if has_covariance else (message.twist, [0] * 6)
+    )
+    yaw_rate, side_speed = (
+        float(value) if variance < _MEANINGLESS_VARIANCE else math.nan
+        for value, variance in ((twist.angular.z, variances[5]), (twist.linear.y, variances[1]))
+    )
+    sigmas = (_sigma_of(variance, _MEANINGLESS_VARIANCE) for variance in (variances[0], variances[5]))
+    return WheelSpeed(stamp_ns_of(message.header), float(twist.linear.x), yaw_rate, side_speed, *sigmas)
 
 
 def wheel_speed_fields(wheel: WheelSpeed) -> Fields:
-    return {"twist": {"twist": {"linear": {"x": float(wheel.speed_m_s)}}}}
+    optional = np.array((wheel.side_speed_m_s, wheel.yaw_rate_rad_s))
+    covariance = _covariance((wheel.speed_sigma_m_s, 0.0, 0.0, 0.0, 0.0, wheel.yaw_rate_sigma_rad_s))
+    covariance[np.array((7, 35))[np.isnan(optional)]] = _UNMEASURED_VARIANCE
+    side_speed, yaw_rate = np.nan_to_num(optional).tolist()
+    twist = {"linear": xyz((wheel.speed_m_s, side_speed)), "angular": {"z": yaw_rate}}
+    return {"twist": {"twist": twist, "covariance": covariance}}
+
+
+def heading_of(message: Any) -> Heading:
+    """From the orientation of a sensor_msgs/Imu. The yaw is NaN where the message declares that absent."""
+    absent = message.orientation_covariance[0] == _NOT_MEASURED
+    yaw_rad = math.nan if absent else _yaw_of(message.orientation)
+    return Heading(stamp_ns_of(message.header), yaw_rad, _sigma_of(message.orientation_covariance[8]))
+
+
+def heading_fields(heading: Heading) -> Fields:
+    absent = (_NOT_MEASURED,) + (0.0,) * 8
+    return {
+        "orientation": _orientation(heading.yaw_rad),
+        "orientation_covariance": _covariance((0.0, 0.0, heading.sigma_rad)),
+        "angular_velocity_covariance": absent,
+        "linear_acceleration_covariance": absent,
+    }
+
+
+def map_pose_of(message: Any) -> MapPose:
+    """From geometry_msgs/PoseWithCovarianceStamped or PoseStamped."""
+    has_covariance = hasattr(message.pose, "covariance")
+    pose, variances = (message.pose.pose, message.pose.covariance[::7]) if has_covariance else (message.pose, [0] * 6)
+    sigmas = _sigma_of(max(variances[:2])), _sigma_of(variances[5])
+    return MapPose(stamp_ns_of(message.header), *_xyz(pose.position)[:2], _yaw_of(pose.orientation), *sigmas)
+
+
+def map_pose_fields(pose: MapPose) -> Fields:
+    covariance = _covariance((pose.sigma_m, pose.sigma_m, 0.0, 0.0, 0.0, pose.yaw_sigma_rad))
+    return {"pose": {**odometry_pose_fields(pose)["pose"], "covariance": covariance}}
+
+
+def odometry_pose_of(message: Any) -> OdometryPose:
+    """From nav_msgs/Odometry. Its covariance is that of the whole way so far, and says little of one step."""
+    pose = message.pose.pose
+    return OdometryPose(stamp_ns_of(message.header), *_xyz(pose.position)[:2], _yaw_of(pose.orientation))
+
+
+def odometry_pose_fields(pose: OdometryPose | MapPose) -> Fields:
+    return {"pose": {"pose": {"position": xyz((pose.x_m, pose.y_m)), "orientation": _orientation(pose.yaw_rad)}}}
 
 
 def magnetic_field_of(message: Any) -> MagneticField:
@@ -110,5 +179,24 @@ def magnetic_field_fields(field: MagneticField) -> Fields:
     return {"magnetic_field": xyz(field.field_t)}
 
 
-def _xyz(vector: Any) -> tuple[float, ...]:
+def _xyz(vector: Any) -> tuple[float, float, float]:
     return vector.x, vector.y, vector.z
+
+
+def _sigma_of(variance: float, largest: float = math.inf) -> float:
+    return math.sqrt(variance) if 0.0 < variance < largest else math.nan
+
+
+def _covariance(sigmas: Iterable[float]) -> Array:
+    """Zero stands for what is not stated."""
+    return np.diag(np.nan_to_num(np.fromiter(sigmas, float)) ** 2).ravel()
+
+
+def _yaw_of(q: Any) -> float:
+    """Of a quaternion of any length. NaN for one that is all zero, as odometries give when they are lost."""
+    ahead, left = q.w * q.w + q.x * q.x - q.y * q.y - q.z * q.z, 2.0 * (q.w * q.z + q.x * q.y)
+    return math.atan2(left, ahead) if ahead or left else math.nan
+
+
+def _orientation(yaw_rad: float) -> Fields:
+    return xyz((0.0, 0.0, math.sin(0.5 * yaw_rad), math.cos(0.5 * yaw_rad)) if math.isfinite(yaw_rad) else (0.0,) * 4)

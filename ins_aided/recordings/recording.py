@@ -9,7 +9,18 @@ from ins_aided.kernels import Array
 from ins_aided.recordings.inputs import INPUTS
 from ins_aided.recordings.readings import Timeline
 from ins_aided.recordings.spill import in_parts
-from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Reading, Stamps, WheelSpeed
+from ins_aided.sensors.samples import (
+    Fix,
+    GnssVelocity,
+    Heading,
+    ImuSamples,
+    MagneticField,
+    MapPose,
+    OdometryPose,
+    Reading,
+    Stamps,
+    WheelSpeed,
+)
 
 
 @dataclass(frozen=True)
@@ -21,6 +32,9 @@ class Recording:
     gnss_velocities: Sequence[GnssVelocity] = field(default_factory=list)
     wheel_speeds: Sequence[WheelSpeed] = field(default_factory=list)
     magnetic_fields: Sequence[MagneticField] = field(default_factory=list)
+    headings: Sequence[Heading] = field(default_factory=list)
+    map_poses: Sequence[MapPose] = field(default_factory=list)
+    odometry_poses: Sequence[OdometryPose] = field(default_factory=list)
 
     def imu_parts(self, samples: int) -> Iterator[ImuSamples]:
         """The way to go through a long recording in little memory."""

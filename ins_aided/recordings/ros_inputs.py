@@ -3,16 +3,15 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from ins_aided.recordings import messages
+from ins_aided.recordings import inputs, messages
 from ins_aided.recordings.bags.writer import Fields, header
-from ins_aided.recordings.inputs import FIX, MAG, VELOCITY, WHEEL
-from ins_aided.sensors.samples import Fix, GnssVelocity, MagneticField, WheelSpeed
+from ins_aided.recordings.inputs import FIX, HEADING, MAG, POSE, VELOCITY, WHEEL
+from ins_aided.sensors.samples import Fix, GnssVelocity, Heading, MagneticField, MapPose, OdometryPose, WheelSpeed
 
 IMU_FRAME, ANTENNA_FRAME = "imu_link", "gps"
 ODOMETRY, TWIST_WITH_COVARIANCE = "nav_msgs/msg/Odometry", "geometry_msgs/msg/TwistWithCovarianceStamped"
-_NOT_WHEELS = (
-    r"gps|gnss|rtk|ekf|filter|fused|combined|visual|camera|zed|t265|lidar|laser|slam|icp|rtab|rf2o|(\b|_)[vl]io"
-)
+_TWIST = "geometry_msgs/msg/TwistStamped"
+_NOT_WHEELS = r"external|gps|gnss|rtk|ekf|filter|fused|combined|visual|camera|zed|t265|lidar|laser|slam|icp|rtab|rf2o|(\b|_)[vl]io"
 
 
 class Role(NamedTuple):
@@ -47,19 +46,32 @@ ROS_INPUTS: dict[type, RosInput] = {
         role=Role(FIX, "fix_topic", essential=True), frame=ANTENNA_FRAME,
     ),
     GnssVelocity: RosInput(
-        "gps/vel", ("geometry_msgs/msg/TwistStamped", TWIST_WITH_COVARIANCE),
+        "gps/vel", (_TWIST, TWIST_WITH_COVARIANCE),
         messages.gnss_velocity_of, messages.gnss_velocity_fields,
         role=Role(VELOCITY, "velocity_topic", r"^(?!.*cmd)(.*(gps|gnss|fix|blox|navsat)|(.*/)?vel$)"),
         frame=ANTENNA_FRAME,
     ),
     WheelSpeed: RosInput(
-        "wheel/odometry", (ODOMETRY,), messages.wheel_speed_of, messages.wheel_speed_fields,
-
+        "wheel/odometry", (ODOMETRY, _TWIST, TWIST_WITH_COVARIANCE),
+        messages.wheel_speed_of, messages.wheel_speed_fields,
         role=Role(WHEEL, "wheel_topic", rf"wheel|^(?!.*({_NOT_WHEELS})).*odo"),
+    ),
+    Heading: RosInput(
+        "external/heading", ("sensor_msgs/msg/Imu",), messages.heading_of, messages.heading_fields,
+        role=Role(HEADING, "heading_topic", "(^|/)external/heading$"), frame=ANTENNA_FRAME,
+    ),
+    MapPose: RosInput(
+        "external/pose", ("geometry_msgs/msg/PoseWithCovarianceStamped", "geometry_msgs/msg/PoseStamped"),
+        messages.map_pose_of, messages.map_pose_fields,
+        role=Role(POSE, "pose_topic", "(^|/)external/pose$"), frame="map",
+    ),
+    OdometryPose: RosInput(
+        "external/odometry", (ODOMETRY,), messages.odometry_pose_of, messages.odometry_pose_fields,
+        role=Role(inputs.ODOMETRY, "odometry_topic", "(^|/)external/odometry$"), frame="external_odom",
     ),
 }  # fmt: skip
 # Apart from the readings, since its samples go in batches: a list of messages in, one gyro and accel pair out.
 IMU = RosInput(
     "imu/data_raw", ("sensor_msgs/msg/Imu",), messages.imu_samples_of, messages.imu_fields,
-    role=Role("IMU", "imu_topic", essential=True), frame=IMU_FRAME,
+    role=Role("IMU", "imu_topic", "^(?!.*heading)", essential=True), frame=IMU_FRAME,
 )  # fmt: skip

@@ -57,6 +57,7 @@ class Fix:
     stamp_ns: int
     place: Geodetic
     sigma_enu_m: Array
+    approximate: bool = False  # the sigmas are a driver's guess from the satellites' geometry, and only a lower bound
 
     @property
     def usable(self) -> bool:
@@ -87,14 +88,50 @@ class GnssVelocity:
 
     stamp_ns: int
     velocity_enu_m_s: Array
+    sigma_m_s: float = math.nan  # horizontal, if stated
 
 
 @dataclass(frozen=True, slots=True)
 class WheelSpeed:
-    """Forward speed of the middle of the unsteered axle."""
+    """How the middle of the unsteered axle moves. Left is positive, and what is not measured or stated is NaN."""
 
     stamp_ns: int
     speed_m_s: float
+    yaw_rate_rad_s: float = math.nan
+    side_speed_m_s: float = math.nan
+    speed_sigma_m_s: float = math.nan
+    yaw_rate_sigma_rad_s: float = math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class Heading:
+    """From two antennas or an IMU's own orientation; 0 is east. The setting heading.offset_deg is still to be added."""
+
+    stamp_ns: int
+    yaw_rad: float
+    sigma_rad: float = math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class MapPose:
+    """base_link on the map, by a localiser."""
+
+    stamp_ns: int
+    x_m: float
+    y_m: float
+    yaw_rad: float
+    sigma_m: float = math.nan
+    yaw_sigma_rad: float = math.nan
+
+
+@dataclass(frozen=True, slots=True)
+class OdometryPose:
+    """base_link in the drifting frame of a camera's or a lidar's odometry."""
+
+    stamp_ns: int
+    x_m: float
+    y_m: float
+    yaw_rad: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,4 +157,4 @@ class PoseHint:
     yaw_variance: float
 
 
-Reading = MagneticField | Fix | GnssVelocity | WheelSpeed | PoseHint
+Reading = MagneticField | Fix | GnssVelocity | WheelSpeed | Heading | MapPose | OdometryPose | PoseHint

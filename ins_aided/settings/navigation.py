@@ -6,7 +6,7 @@ from typing import Any
 from ins_aided.settings.description import Numbers, setting
 from ins_aided.settings.sources import DeviceSettings, RecordingSettings
 
-AIDS = ("zvu", "zaru", "nhc", "gnss", "wheel", "mag")
+AIDS = ("zvu", "zaru", "nhc", "gnss", "wheel", "mag", "heading", "pose", "odometry")
 
 
 def _position(text: str) -> Any:
@@ -62,6 +62,9 @@ class VehicleSettings:
     slip_gain: float = setting(0.006, "Typical tyre slip angle per sideways acceleration.", "rad/(m/s²)", 0, 0.1)
     pitch_gain: float = setting(0.003, "Typical pitch on the springs per acceleration.", "rad/(m/s²)", 0, 0.1)
     skid_m: float = setting(0.0, "Speed at which the wheels skid, per turn rate; for skid steering.", "m", 0, 5)
+    sideways: bool = setting(False, "The base can drive sideways, as on mecanum wheels.")
+    creep_m: float = setting(0.002, "Variance that position gains per metre on measured wheels.", "m²/m", 0, 1)
+    slope_deg: float = setting(0.0, "Typical slope of ground that is level on average; 0 assumes nothing.", "°", 0, 30)
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,27 @@ class WheelSettings:
     sigma: float = setting(0.1, "First guess of the wheel speed's noise.", "m/s", 0.001, 10)
     scale_sigma: float = setting(0.03, "Spread of the wheel speed's scale error; 0 fixes it.", "", 0, 0.5)
     delay_sigma_s: float = setting(0.25, "How late wheel speed may be stamped; 0 fixes it.", "s", 0, 1)
+    turn_scale_sigma: float = setting(0.3, "Spread of the scale error of the wheels' yaw rate; 0 fixes it.", "", 0, 1)
+
+
+@dataclass(frozen=True)
+class HeadingSettings:
+    time_offset_s: float = _time_offset("the heading's")
+    offset_deg: float = setting(0.0, "Added to the heading to give the yaw of base_link, 0 east.", "°", -360, 360)
+    sigma_deg: float = setting(2.0, "Error of a heading that states none.", "°", 0.01, 60)
+
+
+@dataclass(frozen=True)
+class PoseSettings:
+    time_offset_s: float = _time_offset("the poses'")
+    sigma_m: float = setting(0.1, "Error of a pose on the map that states none.", "m", 0.001, 100)
+    yaw_sigma_deg: float = setting(3.0, "The same for its yaw.", "°", 0.01, 60)
+
+
+@dataclass(frozen=True)
+class OdometrySettings:
+    time_offset_s: float = _time_offset("the visual or lidar odometry's")
+    sigma: float = setting(0.02, "First guess of the noise of its speed, over half a second.", "m/s", 0.001, 10)
 
 
 @dataclass(frozen=True)
@@ -180,3 +204,6 @@ class Settings:
     recording: RecordingSettings = field(default_factory=RecordingSettings)
     device: DeviceSettings = field(default_factory=DeviceSettings)
     calibration: SavedCalibration = field(default_factory=SavedCalibration)
+    heading: HeadingSettings = field(default_factory=HeadingSettings)
+    pose: PoseSettings = field(default_factory=PoseSettings)
+    odometry: OdometrySettings = field(default_factory=OdometrySettings)

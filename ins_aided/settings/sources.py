@@ -10,6 +10,10 @@ def _topic(content: str) -> Any:
     return setting("", f"A bag's topic with {content}. Empty: found by its type. none: not used.")
 
 
+def _external_topic(content: str, usual: str) -> Any:
+    return setting("", f"A bag's topic with {content}. Empty: {usual}. none: not used.")
+
+
 @dataclass(frozen=True)
 class RecordingSettings:
     imu_topic: str = _topic("the IMU's samples")
@@ -29,6 +33,9 @@ class RecordingSettings:
         choices=("auto", "s", "ms", "us", "ns"),
     )
     rate_hz: float = setting(0.0, "Sample rate of a file that holds no time; 0 if it is not known.", "Hz", 0, 50_000)
+    heading_topic: str = _external_topic("a heading", "external/heading")
+    pose_topic: str = _external_topic("poses on the map", "external/pose")
+    odometry_topic: str = _external_topic("visual or lidar odometry", "external/odometry")
 
 
 @dataclass(frozen=True)

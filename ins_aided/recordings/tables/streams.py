@@ -118,7 +118,10 @@ def _add_gnss(contents: Contents, table: Table) -> None:
     if contents.streams:  # in an IMU's rows, a logger leaves the receiver's cells empty or repeats them until the next
         is_fix = ~no_place
         is_new[1:] = (np.diff(np.nan_to_num(np.hstack((places, velocities))), axis=0) != 0.0).any(axis=1)
-    contents.add(FIX, Series(stamps_ns, np.hstack((places, sigmas))).where(is_fix & is_new))
+    contents.add(
+        FIX, Series(stamps_ns, np.hstack((places, sigmas, table.stacked(["approximate"])))).where(is_fix & is_new)
+    )
+    velocities = np.hstack((velocities, table.stacked(["sigma_vel"])))
     contents.add(VELOCITY, Series(stamps_ns, velocities).where(~no_velocity & is_new))
 
 
