@@ -1,10 +1,22 @@
-# A base that can drive sideways but stays on the ground, as on mecanum wheels.
+# A robot that can drive sideways but stays on the ground, as on mecanum wheels. Otherwise like diff_drive.yaml.
 /**:
   ros__parameters:
     vehicle:
       axle_sigma_m: 0.4
+      constraint_sigma: 0.005
       slip_gain: 0.0
       pitch_gain: 0.0
       # Skid steering drags the wheels, and moves the point about which the robot turns by a part of its wheelbase.
+      # Where the wheels' yaw rate shows that they do not skid, this counts for less.
       skid_m: 0.15
+      creep_m: 0.0002
+      slope_deg: 3.0
       sideways: true
+    wheel:
+      sigma: 0.02
+    # A hobby board as it comes: never calibrated, and drifting by a degree a second as it warms up.
+    imu:
+      gyro_bias_sigma: 0.03
+      accel_bias_sigma: 0.3
+      gyro_bias_walk: 1.0e-4
+      accel_bias_walk: 1.0e-3

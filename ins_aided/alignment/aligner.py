@@ -69,7 +69,7 @@ class Aligner:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._vehicle = Vehicle(
-            wheeled="nhc" in settings.aids,
+            wheeled="nhc" in settings.aids and not settings.vehicle.sideways,
             mounting_sigma_rad=math.radians(max(settings.vehicle.mounting_sigma_deg, 1.0)),
             axle_sigma_m=settings.vehicle.axle_sigma_m + abs(settings.vehicle.axle_m[0] - settings.imu.position_m[0]),
             delay_sigma_s=settings.gnss.delay_sigma_s,

@@ -21,7 +21,7 @@ _SAME_REGION_M = 50e3
 
 
 class Blindness(NamedTuple):
-    distance_m: float = 0.0  # driven in an unknown direction since the last fix
+    distance_m: float = 0.0  # driven in an unknown direction, and not yet made good by fixes
 
 
 def first_origin(settings: Settings) -> Geodetic:
@@ -57,16 +57,31 @@ def anchor_at(estimate: Estimate, place: Geodetic, sigma_m: float, settings: Set
     _settle_earth_rate(estimate)
 
 
-def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float) -> None:
-    """Turns the vehicle about the vertical where it stands, keeping all that has been learnt about the sensors."""
-    still = (0.0, 0.0, 0.0)
+def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float, of_track: bool = False) -> None:
+    """Turns the vehicle about the vertical where it stands, keeping all that has been learnt about the sensors.
+
+    `sigma_rad` is that of the IMU's new heading, or if `of_track` that of the angle between the old frame and the new.
+    """
+    still, heading = (0.0, 0.0, 0.0), slice(layout.HEADING, layout.HEADING + 1)
     estimate.nav = mechanisation.corrected(estimate.nav, (0.0, 0.0, angle_rad), still, still, estimate.north_slaved)
     _turn_level_vectors(estimate, about_z(angle_rad))
-    estimate.forget(slice(layout.HEADING, layout.HEADING + 1), np.array([[sigma_rad**2]]))
+    if not of_track:
+        estimate.forget(heading, np.zeros((1, 1)))
+    estimate.loosen(heading, np.array([sigma_rad**2]))
     if estimate.place_known:  # its position has followed the fixes, not the motion
         estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION].copy())
+        estimate.loosen(layout.POSITION, unplaced_m(estimate) ** 2 * np.array((1.0, 1.0, 0.0)))
     estimate.heading_known, estimate.turns = True, estimate.turns + 1
     _settle_earth_rate(estimate)
+
+
+def unplaced_m(estimate: Estimate) -> float:
+    """Without a heading, base_link may lie this far from the antenna's fixes, on any side."""
+    if estimate.heading_known or not estimate.place_known:
+        return 0.0
+    settings = estimate.states.settings
+    imu_m = settings.imu.position_m[:2]
+    return math.dist(settings.gnss.antenna_m[:2], imu_m) + math.hypot(*imu_m)
 
 
 def allow_for_any_direction(estimate: Estimate, epoch: Epoch) -> None:

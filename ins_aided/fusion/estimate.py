@@ -170,6 +170,14 @@ class Estimate:
         fused_ns = self.status(aid).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
+    def has_odometry(self, within_s: float) -> bool:
+        """Whether wheels, a camera or a lidar have lately given the speed."""
+        return self.is_backed_by("wheel", within_s) or self.is_backed_by("odometry", within_s)
+
+    def is_placed(self, within_s: float) -> bool:
+        """Whether a fix or a localiser has lately given the position."""
+        return self.is_backed_by("gnss_position", within_s) or self.is_backed_by("pose", within_s)
+
     def note(self, aid: str, status: AidStatus) -> None:
         self.aids[aid] = status
 

@@ -7,11 +7,15 @@ from ins_aided.alignment.result import Alignment
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
+from ins_aided.fusion.aids.heading import HeadingAid
+from ins_aided.fusion.aids.level import LevelGround
 from ins_aided.fusion.aids.magnetometer import Magnetometer
+from ins_aided.fusion.aids.map_pose import MapPoseAid
 from ins_aided.fusion.aids.nhc import NonHolonomic
+from ins_aided.fusion.aids.odometry import OdometrySpeed, OdometryTurn
 from ins_aided.fusion.aids.pose_hint import PoseHintAid
 from ins_aided.fusion.aids.ride import Ride
-from ins_aided.fusion.aids.wheel import Wheel
+from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.aids.zaru import ZeroAngularRate
 from ins_aided.fusion.aids.zvu import ZeroVelocity
 from ins_aided.fusion.anchoring import allow_for_any_direction
@@ -34,9 +38,15 @@ AIDS: tuple[type[Aid[Any]], ...] = (
     ZeroAngularRate,
     Ride,
     NonHolonomic,
+    LevelGround,
     GnssPosition,
     GnssVelocityAid,
     Wheel,
+    WheelTurn,
+    OdometrySpeed,
+    OdometryTurn,
+    HeadingAid,
+    MapPoseAid,
     Magnetometer,
     PoseHintAid,
 )
@@ -45,7 +55,7 @@ AIDS: tuple[type[Aid[Any]], ...] = (
 class Filter:
     def __init__(self, settings: Settings, more_aids: Sequence[type[Aid[Any]]] = ()) -> None:
         self._settings, kinds = settings, (*AIDS, *more_aids)
-        self._aids = [kind(settings) for kind in kinds if not kind.switch or kind.switch in settings.aids]
+        self._aids = [kind(settings) for kind in kinds if kind.is_on(settings)]
         self._core = ErrorState(settings, (*CORE, *(state for kind in kinds for state in kind.states)), CORE)
         self.takes = (Alignment, *dict.fromkeys(aid.takes for aid in self._aids if aid.takes is not Epoch))
 
@@ -56,18 +66,17 @@ class Filter:
         estimate = before.checkpoint() if before else None
         if estimate and journaling:
             estimate.journal = []
-        # A sensor faster than the filter adds nothing with its earlier readings: their errors are alike.
-        latest: dict[type, Any] = {Epoch: epoch}
+        readings: dict[type, list[Any]] = {Epoch: [epoch]}
         for reading in inputs:
-            latest[type(reading)] = reading
-        if Alignment in latest:
-            estimate = take_alignment(estimate, latest[Alignment], self._core, self._settings)
+            readings.setdefault(type(reading), []).append(reading)
+        if Alignment in readings:
+            estimate = take_alignment(estimate, readings[Alignment][-1], self._core, self._settings)
         if estimate is None:
             return None
         if journaling and estimate.journal is None:
             estimate.journal = [Break()]
 
-        due = [aid for aid in self._aids if aid.takes in latest]
+        due = [aid for aid in self._aids if aid.takes in readings]
         for aid in due:
             if aid.states and aid.states[-1] not in estimate.states.places:
                 estimate.carry(aid.states)
@@ -78,7 +87,8 @@ class Filter:
 
         estimate.stationary = False
         for aid in due:
-            aid.fuse(estimate, epoch, latest[aid.takes])
+            taken = readings[aid.takes]
+            aid.fuse(estimate, epoch, aid.merged(taken) if len(taken) > 1 else taken[0])
 
         if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
             infer_gyro_grade(estimate)

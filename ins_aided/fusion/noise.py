@@ -21,8 +21,6 @@ from ins_aided.settings import Settings
 _HARMFUL_SHARE = np.array([0.5, 0.5, 1.0, 0.5, 0.5, 0.5])
 # Rectified vibration moves the biases. After 1/rate seconds, that outweighs the white noise.
 _RECTIFYING_RATES_HZ = np.array([0.003] * 3 + [0.1] * 3)
-# Variance per metre rolled. Tyres creep and the path is not quite straight, which no wheel speed shows.
-_CREEP_M = 0.002
 # In a gap, the vehicle may have turned or braked unseen.
 _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
 
@@ -41,7 +39,7 @@ class ProcessNoise(NamedTuple):
     shake_factor: float
     sample_period_s: float
     longest_step_s: float
-    rolled_m: float  # on measured wheels
+    creep_m2: float  # tyres creep and the path is not quite straight, which no wheel speed shows
 
 
 class Review(NamedTuple):
@@ -57,7 +55,7 @@ def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packe
         estimate.recall(Review).shake_factor,
         epoch.sample_period_s,
         epoch.longest_step_s,
-        estimate.speed_m_s * epoch.duration_s if estimate.is_backed_by("wheel", 2.0) else 0.0,
+        settings.vehicle.creep_m * estimate.speed_m_s * epoch.duration_s if estimate.has_odometry(2.0) else 0.0,
     )
 
 
@@ -68,7 +66,7 @@ def review_noise(estimate: Estimate, epoch: Epoch) -> None:
     (factor, before), ride = estimate.recall(Review), estimate.recall(Ride.Memory)
     sums = (*estimate.corrections[:2].tolist(), estimate.tilt_variance_removed)
     about_x, about_y, expected = (now - then for now, then in zip(sums, before, strict=True))
-    watched = estimate.is_backed_by("gnss_position", 2.0) or estimate.is_backed_by("wheel", 2.0)
+    watched = estimate.is_placed(2.0) or estimate.has_odometry(2.0)
     stop_ns = estimate.status("zvu").trusted_since_ns
     stopped = stop_ns is not None and epoch.end_ns - stop_ns < _REVIEW_NS and ride.moving_shake > 0.0
     if expected > 0.0 and (ride.top_speed_m_s > 0.0 or (stopped and not watched)):
@@ -83,7 +81,7 @@ def review_noise(estimate: Estimate, epoch: Epoch) -> None:
 @kernel_part
 def variances(noise: ProcessNoise, duration_s: float) -> tuple[Array, Array]:
     """Over an epoch: that of the six increments, and that which each state gains by itself."""
-    white, variance_per_s, shake, shake_factor, sample_period_s, longest_step_s, rolled_m = noise
+    white, variance_per_s, shake, shake_factor, sample_period_s, longest_step_s, creep_m2 = noise
     imu_variance, walk_variance = np.empty(6), variance_per_s * duration_s
     for axis in range(6):
         density = shake[axis] * min(sample_period_s, GAP_S) * (1.0 + (shake_factor - 1.0) * _LEVEL_AXES[axis])
@@ -92,5 +90,5 @@ def variances(noise: ProcessNoise, duration_s: float) -> tuple[Array, Array]:
             imu_variance[axis] += _UNSEEN[axis] ** 2 * longest_step_s**3
         walk_variance[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density * duration_s
     for state in range(layout.POSITION.start, layout.POSITION.stop):
-        walk_variance[state] += _CREEP_M * rolled_m
+        walk_variance[state] += creep_m2
     return imu_variance, walk_variance

@@ -7,6 +7,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.anchoring import unplaced_m
 from ins_aided.fusion.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
@@ -51,6 +52,7 @@ class Placing(NamedTuple):
     origin_ecef: Array
     plane_from_ecef: Array
     fix_delay: int  # where that state lies, or 0
+    unplaced_m: float
     place_known: bool
     heading_known: bool
     stationary: bool
@@ -58,8 +60,17 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
+    lost_m = 0.0 if estimate.heading_known else unplaced_m(estimate)
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
-    return (imu_position_m, estimate.rate_body_rad_s, plane.origin_ecef, plane.plane_from_ecef, delay.start, *flags)
+    return (
+        imu_position_m,
+        estimate.rate_body_rad_s,
+        plane.origin_ecef,
+        plane.plane_from_ecef,
+        delay.start,
+        lost_m,
+        *flags,
+    )
 
 
 def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
@@ -87,6 +98,8 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
 def allow_for_any_heading(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
     """With a place but no heading, the map faces east and the vehicle any way."""
     if placing.place_known and not placing.heading_known:
+        covariance[0, 0] += placing.unplaced_m**2
+        covariance[1, 1] += placing.unplaced_m**2
         covariance[5, 5] += math.pi**2 / 3.0
         covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
         covariance[7, 7] += dot(velocity_m_s, velocity_m_s)

@@ -8,6 +8,7 @@ import numpy as np
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.aids.map_pose import MapPoseAid
 from ins_aided.fusion.aids.pose_hint import PoseHintAid
 from ins_aided.fusion.anchoring import anchor_at, first_origin, turn_to_heading
 from ins_aided.fusion.estimate import Estimate
@@ -40,8 +41,9 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorS
     if not estimate.place_known and _has_left_origin(estimate, settings):
         return estimate  # the map is the frame in which it set out, and turning now would put a kink in the track
     surer = alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
-    # A pose that was set by hand is on the user's map, which need not face east.
-    better = surer and alignment.at_rest and not estimate.status(PoseHintAid.name).fused
+    # A pose that was set by hand or by a localiser is on the user's map, which need not face east.
+    on_own_map = estimate.status(PoseHintAid.name).fused or estimate.status(MapPoseAid.name).fused
+    better = surer and alignment.at_rest and not on_own_map
     if not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
             return _start_again(estimate, alignment, core, settings)
@@ -68,7 +70,7 @@ def _is_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
     agrees = status.rejected_since_ns is None and status.noise_factor < 10.0
     # A heading that is half a turn wrong also ends in reversing, but only once the fixes have forced it to.
     agrees = agrees and (estimate.recall(_Doubts).confirmed or not status.resets)
-    return not (reversing and agrees and estimate.speed_m_s < 4.0 and estimate.status("zvu").fused > 0)
+    return not (reversing and agrees and estimate.speed_m_s < 4.0 and _has_seen_its_speed(estimate))
 
 
 def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
@@ -77,7 +79,11 @@ def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
         return True
     miss_m_s = np.linalg.norm(estimate.velocity_nav @ estimate.nav_from_body - alignment.velocity_body_m_s)
     consistent = miss_m_s < 1.0 + 3.0 * alignment.velocity_sigma_m_s + 0.3 * estimate.speed_m_s
-    return estimate.status("zvu").fused > 0 and bool(consistent)
+    return _has_seen_its_speed(estimate) and bool(consistent)
+
+
+def _has_seen_its_speed(estimate: Estimate) -> bool:
+    return estimate.status("zvu").fused > 0 or estimate.has_odometry(2.0)
 
 
 def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
@@ -94,6 +100,9 @@ def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estima
         [alignment.tilt_sigma_rad] * 2 + [heading_sigma_rad] + [alignment.velocity_sigma_m_s or _RESTING_SIGMA_M_S] * 3
     )
     estimate.covariance[:6, :6] = np.diag(np.square(sigmas))
+    if not alignment.has_heading:  # it is the vehicle that faces along x, however the IMU proves to be mounted
+        tied = [layout.HEADING, layout.MOUNTING.stop - 1]
+        estimate.covariance[np.ix_(tied, tied)] = estimate.covariance[tied[1], tied[1]]
     if not alignment.at_rest:
         yaw_bias = layout.GYRO_BIAS.stop - 1
         estimate.covariance[yaw_bias, yaw_bias] *= _UNSEEN_YAW_BIAS_SPREADS**2

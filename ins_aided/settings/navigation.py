@@ -103,7 +103,7 @@ class PoseSettings:
 @dataclass(frozen=True)
 class OdometrySettings:
     time_offset_s: float = _time_offset("the visual or lidar odometry's")
-    sigma: float = setting(0.02, "First guess of the noise of its speed, over half a second.", "m/s", 0.001, 10)
+    sigma: float = setting(0.02, "First guess of the noise of its speed.", "m/s", 0.001, 10)
 
 
 @dataclass(frozen=True)
@@ -177,6 +177,7 @@ class SavedCalibration:
     wheel_delay_s: Numbers = _saved("How late wheel speed is stamped", "s", 1)
     slip_gain: Numbers = _saved("Tyre slip angle per sideways acceleration", "rad/(m/s²)", 1)
     pitch_gain: Numbers = _saved("Pitch on the springs per acceleration", "rad/(m/s²)", 1)
+    wheel_turn_scale: Numbers = _saved("Share by which the wheels overstate turns", "", 1)
 
 
 @dataclass(frozen=True)

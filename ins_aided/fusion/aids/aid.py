@@ -1,6 +1,7 @@
 """What every aid shares: gating, fusing, the record, and recovery when the gate is the one that is wrong."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ins_aided.fusion import layout
@@ -43,6 +44,10 @@ class Aid(Generic[Input]):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
+    @classmethod
+    def is_on(cls, settings: Settings) -> bool:
+        return not cls.switch or cls.switch in settings.aids
+
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
         """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
         raise NotImplementedError(f"{type(self).__name__} must define observe, or fuse")
@@ -54,8 +59,12 @@ class Aid(Generic[Input]):
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Called with each innovation that has been fused."""
 
+    def merged(self, readings: Sequence[Input]) -> Input:
+        """Of several in one epoch. Usually the earlier ones add nothing, since their errors are alike."""
+        return readings[-1]
+
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
-        """Called with the last reading of each epoch that has one."""
+        """Called in each epoch that has a reading."""
         observation = self.observe(estimate, epoch, reading)
         return observation is not None and self.weigh(estimate, observation, reading)
 

@@ -10,16 +10,18 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
 from ins_aided.fusion.anchoring import Blindness, anchor_at
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
+from ins_aided.fusion.heading_search import search_heading
 from ins_aided.fusion.states import ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
+from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
+from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix
 from ins_aided.settings import Settings
-from ins_aided.strapdown.mechanisation import HEIGHT
+from ins_aided.strapdown.mechanisation import HEIGHT, enu_from_nav_of
 
-# Receivers filter their solution, so little of the stated error is fresh in each fix.
-_WHITE_SHARE = 0.2
 _LEAST_SIGMA_M = 0.01  # the antenna sways relative to the IMU
 _TIMING_JITTER_S = 0.002
 _TREND_TIME_S, _WANDER_ADAPTS_IN_S = 5.0, 20.0
@@ -29,6 +31,7 @@ _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
 _ESTABLISHED_NS = 10 * NS_PER_S
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
+_BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
 _IDENTITY = np.eye(3)
 
 
@@ -67,6 +70,7 @@ class GnssPosition(Aid[Fix]):
             return self.decline(estimate, "the receiver repeats its last position")
         if not estimate.place_known:
             self._anchor(estimate, reading)
+        self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
         fused = super().fuse(estimate, epoch, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
@@ -76,8 +80,9 @@ class GnssPosition(Aid[Fix]):
 
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Innovations that keep their sign show that the error wanders faster than assumed."""
-        estimate.remember(Blindness())
         (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
+        if not estimate.heading_known:
+            estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m[0])))
         kept = math.exp(-step_s / _TREND_TIME_S)
         trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
         east, north, up = (min(part**2, 9.0) for part in trend)
@@ -86,11 +91,12 @@ class GnssPosition(Aid[Fix]):
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         delay, error = estimate.index_of(self.delay), estimate.place_of(self.error)
-        age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(delay)
-        latitude_rad, longitude_rad, height_m = reading.place
-        rows = 3 if math.isfinite(height_m) else 2
-        place = float(latitude_rad), float(longitude_rad), float(height_m if rows == 3 else estimate.nav[HEIGHT])
-        miss_m, jacobian, velocity_m_s = antenna_position(estimate.motion, self._antenna_body, age_s, place)
+        lever_m = self._antenna_body if estimate.heading_known else (0.0, 0.0, self._antenna_body[2])
+        miss_m, jacobian, velocity_m_s = self._miss(estimate, epoch, reading, lever_m)
+        rows = 3 if math.isfinite(reading.place.height_m) else 2
+        if not estimate.heading_known:  # the motion points anywhere, so only the position can be read from the miss
+            jacobian[:2, : layout.POSITION.start] = jacobian[:2, layout.POSITION.stop :] = 0.0
+            velocity_m_s = ZERO
         residual = miss_m - estimate.values[error]
         jacobian[:, delay], jacobian[:, error] = scaled(velocity_m_s, -1.0), _IDENTITY
         east, north, up = residual.tolist()
@@ -105,10 +111,8 @@ class GnssPosition(Aid[Fix]):
         common = (_LEAST_SIGMA_M**2 + (_TIMING_JITTER_S * speed) ** 2) * factor
         # A large heading error also shortens each second's progress, which the linearisation leaves out.
         common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * speed) ** 2
-        if not estimate.heading_known:
-            common += math.hypot(*self._antenna_body[:2]) ** 2
-        sigmas_m = reading.sigma_tuple_or(self.settings.gnss.sigma_m)[:rows]
-        variance = np.array([(_WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
+        sigmas_m = self._sigmas_m(estimate, reading)[:rows]
+        variance = np.array([(WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
@@ -132,13 +136,44 @@ class GnssPosition(Aid[Fix]):
         estimate.loosen(layout.ATTITUDE, np.array((0.005, 0.005, 0.03 * estimate.heading_known)) ** 2)
         return True
 
+    def _miss(self, estimate: Estimate, epoch: Epoch, fix: Fix, lever_m: Vector) -> tuple[Vector, Array, Vector]:
+        age_s = (epoch.end_ns - fix.stamp_ns) / NS_PER_S + estimate.values.item(estimate.index_of(self.delay))
+        latitude_rad, longitude_rad, height_m = fix.place
+        place = (
+            float(latitude_rad),
+            float(longitude_rad),
+            float(height_m if math.isfinite(height_m) else estimate.nav[HEIGHT]),
+        )
+        return antenna_position(estimate.motion, lever_m, age_s, place)
+
+    def _sigmas_m(self, estimate: Estimate, fix: Fix) -> Vector:
+        level_m = min(estimate.recall(FixNoise).sigma_m, self.settings.gnss.sigma_m)
+        east, north, up = stated_m = fix.sigma_tuple_or(level_m)
+        return (max(east, level_m), max(north, level_m), max(up, 2.0 * level_m)) if fix.approximate else stated_m
+
+    def _compare_with_reckoning(self, estimate: Estimate, epoch: Epoch, fix: Fix) -> None:
+        learns = (fix.approximate or not fix.sigma_enu_m.item(0) > 0.0) and estimate.recall(FixNoise).is_due(
+            fix.stamp_ns
+        )
+        if estimate.heading_known and not learns:
+            return
+        fix_m = estimate.plane.position_of(Geodetic(*fix.place[:2], estimate.plane.origin.height_m))[:2]
+        # The estimate, less all that has corrected its position, is dead reckoning.
+        corrected_m = enu_from_nav_of(estimate.nav) @ estimate.corrections[layout.POSITION]
+        reckoned_m = fix_m - (self._miss(estimate, epoch, fix, self._antenna_body)[0] + corrected_m)[:2]
+        sighting, gnss = Sighting(fix.stamp_ns, fix_m, reckoned_m, estimate.breaks), self.settings.gnss
+        if learns:
+            learn_fix_noise(estimate, sighting, gnss)
+        if not estimate.heading_known:
+            search_heading(estimate, sighting, max(self._sigmas_m(estimate, fix)[:2]), gnss.correlation_time_s)
+
     def _anchor(self, estimate: Estimate, fix: Fix) -> None:
         sigma_m = max(fix.sigma_tuple_or(self.settings.gnss.sigma_m))
         anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
 
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
-        stated_m, interval_s = fix.sigma_tuple_or(self.settings.gnss.sigma_m), self.interval_s(estimate)
+        stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
             sigma_m *= math.sqrt(max(wander, 1.0))

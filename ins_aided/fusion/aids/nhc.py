@@ -11,6 +11,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.wheel import skidding
 from ins_aided.fusion.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate, Motion
 from ins_aided.fusion.imu_errors import put_accel_columns
@@ -29,6 +30,7 @@ _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 # Upward, springs give more than tyres do, and the body pitches about a point between the axles.
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
 _PATIENCE_S = 5.0
+_FREE_M_S = 100.0  # a sigma that says nothing
 # Columns of the running sums. Those of the Jacobian follow.
 _RESIDUAL, _FORWARD, _TURNING, _DURATION, _JACOBIAN = range(5)
 
@@ -89,7 +91,9 @@ class NonHolonomic(Aid[Epoch]):
         mean = sums / duration_s
         forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
-        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * yaw_rate)
+        sideways = math.hypot(
+            vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * skidding(estimate) * yaw_rate
+        )
         vertical = math.hypot(
             _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )
@@ -99,6 +103,8 @@ class NonHolonomic(Aid[Epoch]):
         factor = estimate.status(self.name).noise_factor
         variance = np.array((sideways**2 * factor + unsure, vertical**2 * max(factor, 1.0) + unsure))
         repeats = max(_AVERAGING_NS / NS_PER_S / duration_s, 1.0)
+        if vehicle.sideways:
+            variance[0] = _FREE_M_S**2
         return Observation(mean[:, _RESIDUAL].copy(), mean[:, _JACOBIAN:].copy(), variance, repeats)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Epoch) -> bool:

@@ -24,7 +24,7 @@ class PoseHintAid(Aid[PoseHint]):
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: PoseHint) -> bool:
         if not (np.abs(reading.position_m) < 1e6).all() or not math.isfinite(reading.yaw_rad):
             return self.decline(estimate, "the pose is not finite or too far")
-        _move_to(estimate, reading, self.settings)
+        move_to(estimate, reading, self.settings)
         status = estimate.status(self.name)
         estimate.note(self.name, status._replace(fused=status.fused + 1, last_fused_ns=estimate.stamp_ns, remark=""))
         # Fixes that disagree with the hint should win soon.
@@ -32,7 +32,7 @@ class PoseHintAid(Aid[PoseHint]):
         return True
 
 
-def _move_to(estimate: Estimate, hint: PoseHint, settings: Settings) -> None:
+def move_to(estimate: Estimate, hint: PoseHint, settings: Settings) -> None:
     plane = estimate.plane
     if settings.datum and not estimate.place_known:
         anchor_at(estimate, plane.origin._replace(height_m=math.nan), 0.0, settings)

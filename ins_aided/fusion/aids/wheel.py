@@ -1,19 +1,19 @@
-"""Wheel speed: the forward speed of the unsteered axle, a little late and to an unknown scale."""
+"""The wheels: how the unsteered axle moves and turns, a little late and to unknown scales."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.axle import axle_velocity
-from ins_aided.fusion.estimate import Estimate, Motion
-from ins_aided.fusion.lookback import acceleration_at, motion_then, restate
-from ins_aided.fusion.states import Quantity, State
+from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
+from ins_aided.fusion.axle import axle_velocity_then
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.states import DEGREES, Quantity, State
 from ins_aided.fusion.update import Observation
-from ins_aided.geometry.matrices import applied
-from ins_aided.geometry.tuples import cross, dot, vector_in_row
-from ins_aided.kernels import Array, Packed, kernel
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
 
@@ -21,11 +21,40 @@ _TIMING_JITTER_S = 0.05
 _ERROR_LASTS_S = 0.5
 _PATIENCE_S = 5.0
 _SURELY_REVERSING_SIGMAS = 3.0
+_TURN_SIGMA_RAD_S = 0.03
+_SKID_STEERING_SCALE = 0.4  # by which such a base typically overstates its turns
+_SENSIBLE_RATIO = 4.0  # between a stated sigma and the usual one
+
+
+def _mean(readings: Sequence[WheelSpeed]) -> WheelSpeed:
+    """An encoder's counting errors cancel from one reading to the next, so none may be left out."""
+    return replace(
+        readings[-1],
+        stamp_ns=sum(each.stamp_ns for each in readings) // len(readings),
+        speed_m_s=sum(each.speed_m_s for each in readings) / len(readings),
+        yaw_rate_rad_s=sum(each.yaw_rate_rad_s for each in readings) / len(readings),
+        side_speed_m_s=sum(each.side_speed_m_s for each in readings) / len(readings),
+    )
+
+
+def _sigma(stated: float, least_stated: float, usual: float) -> float:
+    """Most drivers state a placeholder. A large sigma counts only from one that has also stated a sensible one."""
+    sensible = stated > 0.0 and least_stated <= _SENSIBLE_RATIO * usual
+    return max(stated, usual / _SENSIBLE_RATIO) if sensible else usual
+
+
+def skidding(estimate: Estimate) -> float:
+    """From 0.1 to 1: the share of vehicle.skid_m that applies. Wheels that count turns rightly do not skid."""
+    if not estimate.status(WheelTurn.name).fused:
+        return 1.0
+    scale = estimate.index_of(WheelTurn.scale)
+    overstated = abs(estimate.values.item(scale)) + math.sqrt(estimate.covariance.item(scale, scale))
+    return min(max(overstated / _SKID_STEERING_SCALE, 0.1), 1.0)
 
 
 class Wheel(Aid[WheelSpeed]):
     name, takes, switch = "wheel", WheelSpeed, "wheel"
-    shown_as = Quantity("Wheel speed", "m/s", ("forward",))
+    shown_as = Quantity("Wheel speed", "m/s", ("forward", "sideways"))
     noise_factors = (0.05, 100.0)
 
     scale = State(
@@ -36,46 +65,81 @@ class Wheel(Aid[WheelSpeed]):
     )
     delay = State(prior="wheel.delay_sigma_s", saved_as="wheel_delay_s", shown_as=Quantity("Delay of wheel speed", "s"))
 
+    class Memory(NamedTuple):
+        resting_ns: int | None = None  # the last reading's stamp, if it showed no motion at all
+        # Drivers leave at zero what they do not measure, so each of these counts once it has been something else.
+        turns: bool = False
+        strafes: bool = False
+        least_sigmas: tuple[float, float] = (math.inf, math.inf)  # stated so far, for speed and yaw rate
+
+    def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
+        return _mean(readings)
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
+        _, turns, strafes, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
+        turning, strafing = abs(reading.yaw_rate_rad_s) > 0.0, abs(reading.side_speed_m_s) > 0.0
+        resting_ns = None if reading.speed_m_s or turning or strafing else reading.stamp_ns
+        least = min(speed_sigma, reading.speed_sigma_m_s), min(rate_sigma, reading.yaw_rate_sigma_rad_s)
+        estimate.remember(self.Memory(resting_ns, turns or turning, strafes or strafing, least))
+        return super().fuse(estimate, epoch, reading)
+
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
-        values, speed_m_s = estimate.values, float(reading.speed_m_s)
+        values, speed_m_s, memory = estimate.values, float(reading.speed_m_s), estimate.recall(self.Memory)
         if not math.isfinite(speed_m_s) or (estimate.stationary and speed_m_s == 0.0):
             return None
         scale, delay = estimate.index_of(self.scale), estimate.index_of(self.delay)
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(delay)
-        forward, speeding_up, by_state = _forward_then(estimate.motion, age_s)
+        velocity, change, by_state = axle_velocity_then(estimate.motion, age_s)
 
         # A car's diagnostic port gives speed without a sign.
         spread = math.sqrt(sum(estimate.variances(layout.VELOCITY)))
-        unsigned = speed_m_s > 0.0 and forward < -_SURELY_REVERSING_SIGMAS * spread
-        gain = 1.0 + values.item(scale)
-        jacobian = gain * by_state
-        jacobian[0, scale], jacobian[0, delay] = forward, -gain * speeding_up
-        residual = (-speed_m_s if unsigned else speed_m_s) - gain * forward
+        unsigned = speed_m_s > 0.0 and velocity[0] < -_SURELY_REVERSING_SIGMAS * spread and not memory.turns
+        measured = [-speed_m_s if unsigned else speed_m_s]
+        if self.settings.vehicle.sideways and memory.strafes and math.isfinite(reading.side_speed_m_s):
+            measured.append(reading.side_speed_m_s)
 
-        variance = self.settings.wheel.sigma**2 * estimate.status(self.name).noise_factor
-        variance += (self.settings.vehicle.skid_m * estimate.rate_body_rad_s[2]) ** 2 + (
-            _TIMING_JITTER_S * speeding_up
-        ) ** 2
-        return Observation(
-            np.array((residual,)), jacobian, np.array((variance,)), self.repeats(estimate, _ERROR_LASTS_S)
-        )
+        sigma_m_s = _sigma(reading.speed_sigma_m_s, memory.least_sigmas[0], self.settings.wheel.sigma)
+        common = sigma_m_s**2 * estimate.status(self.name).noise_factor
+        if self.settings.vehicle.skid_m:
+            common += (self.settings.vehicle.skid_m * skidding(estimate) * estimate.rate_body_rad_s[2]) ** 2
+        gain, residual, variance = 1.0 + values.item(scale), [], []
+        jacobian = gain * by_state[: len(measured)]
+        for row, read_m_s in enumerate(measured):
+            jacobian[row, scale], jacobian[row, delay] = velocity[row], -gain * change[row]
+            residual.append(read_m_s - gain * velocity[row])
+            variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
+        return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
         """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
-        backed = estimate.is_backed_by("gnss_position", _PATIENCE_S)
+        backed = estimate.is_placed(_PATIENCE_S)
         if backed or reading.speed_m_s == 0.0 or self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
-        estimate.loosen(layout.VELOCITY, np.full(3, observation.residual[0] ** 2))
+        estimate.loosen(layout.VELOCITY, np.full(3, observation.residual @ observation.residual))
         return True
 
 
-@kernel
-def _forward_then(packed: Packed, age_s: float) -> tuple[float, float, Array]:
-    """The axle's forward speed a moment ago, how fast it was changing, and its Jacobian."""
-    motion = Motion(*packed)
-    velocity_nav, nav_from_body = motion_then(motion, age_s)
-    velocity, jacobian = axle_velocity(velocity_nav, nav_from_body, motion.values, motion.rate_body)
-    ahead_nav = vector_in_row(jacobian, 0, layout.VELOCITY.start)
-    restate(jacobian, motion.error_rates, age_s)
-    turning = cross(applied(nav_from_body, motion.rate_body), ahead_nav)
-    return velocity[0], dot(ahead_nav, acceleration_at(motion.trail, age_s)) + dot(turning, velocity_nav), jacobian[:1]
+class WheelTurn(TurnRate[WheelSpeed]):
+    name, takes, switch = "wheel_turn", WheelSpeed, "wheel"
+    shown_as = Quantity("Yaw rate of the wheels", "°/s", scale=DEGREES)
+
+    scale = State(
+        prior="wheel.turn_scale_sigma",
+        walk=1e-3,  # the ground changes
+        saved_as="wheel_turn_scale",
+        shown_as=Quantity("Scale of the wheels' yaw rate", "%", scale=100.0),
+    )
+    curvature = State(prior=0.02, walk=2e-4)  # wheels that differ by 1 %, half a metre apart
+
+    class Memory(Sums):
+        pass
+
+    def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
+        return _mean(readings)
+
+    def turning(self, estimate: Estimate, reading: WheelSpeed) -> Turning | None:
+        memory = estimate.recall(Wheel.Memory)
+        if not memory.turns or not math.isfinite(reading.yaw_rate_rad_s + reading.speed_m_s):
+            return None
+        sigma_rad_s = _sigma(reading.yaw_rate_sigma_rad_s, memory.least_sigmas[1], _TURN_SIGMA_RAD_S)
+        return Turning(reading.yaw_rate_rad_s, reading.speed_m_s, sigma_rad_s, 0.3 * skidding(estimate))

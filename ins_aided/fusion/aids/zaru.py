@@ -1,9 +1,12 @@
 """Zero angular rate at a standstill: the gyros then read their bias and the Earth's rotation."""
 
+import math
+
 import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.wheel import Wheel
 from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
 from ins_aided.fusion.imu_errors import put_gyro_columns
 from ins_aided.fusion.states import DEGREES, XYZ, Quantity
@@ -12,12 +15,12 @@ from ins_aided.geometry.matrices import IDENTITY, applied, crossed_with, matrix_
 from ins_aided.geometry.tuples import Vector, plus
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import Standstill
+from ins_aided.sensors.samples import NS_PER_S, Standstill
 from ins_aided.strapdown.mechanisation import nav_from_body_in
 
 # A parked vehicle still rocks a little on its springs, but hardly turns; so does one that creeps. Per m/s of doubt.
 _ROCKING_RAD_M = (0.05, 0.05, 0.02)
-_PATIENCE_S = 3.0
+_PATIENCE_S, _PATIENCE_ON_WHEELS_S = 3.0, 0.5
 
 
 class ZeroAngularRate(Aid[Standstill]):
@@ -41,10 +44,19 @@ class ZeroAngularRate(Aid[Standstill]):
         return Observation(residual, jacobian, np.array(variance))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
-        """A bias far beyond its stated spread shows as a steady rate from the very first stop."""
-        if estimate.status(self.name).fused or self.rejected_for_s(estimate) < _PATIENCE_S:
+        """A steady rate is a bias if it is there from the very first stop, or if the wheels vouch for the rest."""
+        resting_ns, rejected_s = estimate.recall(Wheel.Memory).resting_ns, self.rejected_for_s(estimate)
+        if resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S:
+            patience_s = _PATIENCE_ON_WHEELS_S
+        else:
+            patience_s = math.inf if estimate.status(self.name).fused else _PATIENCE_S
+        if rejected_s < patience_s:
             return False
-        estimate.loosen(layout.GYRO_BIAS, observation.residual**2)
+        # It has been turning the estimate meanwhile, which learning it then undoes.
+        spread = np.zeros((estimate.states.size, 3))
+        spread[layout.GYRO_BIAS] = np.diag(observation.residual)
+        spread[layout.ATTITUDE] = -rejected_s * estimate.nav_from_body @ spread[layout.GYRO_BIAS]
+        estimate.covariance += spread @ spread.T
         return True
 
 

@@ -48,7 +48,7 @@ class ZeroVelocity(Aid[Standstill]):
         return Observation(-estimate.velocity_nav, jacobian, variance, self.repeats(estimate, _CRAWL_LASTS_S))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
-        if estimate.is_backed_by("gnss_position", _PATIENCE_S) or estimate.is_backed_by("wheel", _PATIENCE_S):
+        if estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S):
             return False
         if not reading.sure or self.rejected_for_s(estimate) < _PATIENCE_S or estimate.speed_m_s > _LARGEST_DRIFT_M_S:
             return False

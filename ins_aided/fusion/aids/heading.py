@@ -1,0 +1,58 @@
+"""A heading from two antennas, or from an IMU's own orientation."""
+
+import math
+
+import numpy as np
+
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.anchoring import turn_to_heading
+from ins_aided.fusion.axle import yaw_then
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.states import DEGREES, Quantity, State
+from ins_aided.fusion.update import Observation
+from ins_aided.geometry.rotations import wrap
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S, Heading
+
+_TIMING_JITTER_S = 0.1
+_LEAST_SIGMA_RAD = math.radians(0.1)
+_ERROR_LASTS_S = 1.0
+_UNKNOWN_RAD = 0.5  # as good as unknown, beside any heading that is worth fusing
+_PATIENCE_S = 5.0
+
+
+class HeadingAid(Aid[Heading]):
+    name, takes, switch = "heading", Heading, "heading"
+    shown_as = Quantity("Heading", "°", scale=DEGREES)
+    noise_factors = (0.25, 25.0)
+
+    offset = State(
+        prior=math.radians(2.0),  # as well as two antennas are lined up by eye
+        shown_as=Quantity("Offset of the heading, beyond the setting", "°", scale=DEGREES),
+    )
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> bool:
+        if not math.isfinite(reading.yaw_rad):
+            return self.decline(estimate, "the message holds no orientation")
+        if not estimate.heading_known:
+            turn_to_heading(estimate, self.observe(estimate, epoch, reading).residual[0], _UNKNOWN_RAD, of_track=True)
+        return super().fuse(estimate, epoch, reading)
+
+    def observe(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> Observation:
+        settings, offset = self.settings.heading, estimate.index_of(self.offset)
+        yaw_rad, row = yaw_then(estimate, (epoch.end_ns - reading.stamp_ns) / NS_PER_S)
+        row[offset] = 1.0
+        residual = wrap(reading.yaw_rad + math.radians(settings.offset_deg) - yaw_rad - estimate.values.item(offset))
+        sigma_rad = reading.sigma_rad if 0.0 < reading.sigma_rad < math.inf else math.radians(settings.sigma_deg)
+        variance = max(sigma_rad, _LEAST_SIGMA_RAD) ** 2 * estimate.status(self.name).noise_factor
+        variance += (_TIMING_JITTER_S * estimate.rate_body_rad_s[2]) ** 2
+        return Observation(
+            np.array((residual,)), row[None], np.array((variance,)), self.repeats(estimate, _ERROR_LASTS_S)
+        )
+
+    def recover(self, estimate: Estimate, observation: Observation, reading: Heading) -> bool:
+        """Where no position vouches for the estimate's heading, the sensor is believed."""
+        if self.rejected_for_s(estimate) < _PATIENCE_S or estimate.is_placed(_PATIENCE_S):
+            return False
+        turn_to_heading(estimate, observation.residual[0], _UNKNOWN_RAD, of_track=True)
+        return True

@@ -1,0 +1,89 @@
+"""The first heading, from the distance driven: the turn that lays the dead-reckoned track on the fixes.
+
+With the turn written as a scaled rotation (c, s), the fixes are linear in it, so a small Kalman filter tries every
+heading at once. Speed does not enter, nor whether the vehicle drives forwards.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.anchoring import turn_to_heading
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.fix_noise import WHITE_SHARE, Sighting
+from ins_aided.kernels import Array
+
+# The antenna's place, the turn, the fixes' wandering error, and the error of the dead-reckoned velocity.
+_PLACE, _TURN, _ERROR, _DRIFT = (slice(first, first + 2) for first in range(0, 8, 2))
+_ONE = np.eye(2)
+_SEEN = np.hstack((_ONE, 0.0 * _ONE, _ONE, 0.0 * _ONE))
+_FOUND_RAD = math.radians(7.0)  # small enough for the filter's linearisation
+_SCALES = 0.3, 3.0
+_OUTLIER_SIGMAS = 6.0
+_LONGEST_STEP_S = 10.0
+_DRIFT_LASTS_S, _MEASURED_DRIFT_LASTS_S = 10.0, 1.0
+_TIMING_S = 0.1
+
+
+class _Search(NamedTuple):
+    last: Sighting | None = None
+    state: Array = np.zeros(8)
+    covariance: Array = np.zeros((8, 8))
+    spreads: Array = np.zeros(2)  # the variances that the error and the drift were given last
+
+
+def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error_lasts_s: float) -> None:
+    """Takes a fix, and turns the estimate once that settles the heading."""
+    last, state, covariance, spreads_before = estimate.recall(_Search)
+    step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
+    drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
+    spreads = np.array((sigma_m**2, drift.trace() + 1e-12))
+    if last is None or step_s > _LONGEST_STEP_S:
+        variances = np.repeat((1e6, _SCALES[1] ** 2, *spreads), 2)
+        state, covariance = np.r_[sighting.fix_m, np.zeros(6)], np.diag(variances)
+    else:
+        drift_lasts_s = _MEASURED_DRIFT_LASTS_S if estimate.has_odometry(2.0) else _DRIFT_LASTS_S
+        kept = np.exp(-step_s / np.array((error_lasts_s, drift_lasts_s))) * np.minimum(spreads / spreads_before, 1.0)
+        fresh = spreads - kept**2 * spreads_before
+        transition, noise = np.diag(np.repeat((1.0, 1.0, *kept), 2)), np.zeros((8, 8))
+        transition[_PLACE, _TURN], transition[_PLACE, _DRIFT] = (
+            _turn(sighting.reckoned_m - last.reckoned_m),
+            step_s * _ONE,
+        )
+        noise[_ERROR, _ERROR], noise[_DRIFT, _DRIFT] = fresh[0] * _ONE, fresh[1] * _ONE
+        if _sigmas(state, covariance)[1] < 0.5:  # an unsure speed alone then no longer blurs the heading
+            rotation = _turn(state[_TURN] / math.hypot(*state[_TURN]))
+            noise[_DRIFT, _DRIFT] = fresh[1] / spreads[1] * rotation @ drift @ rotation.T
+        state, covariance = transition @ state, transition @ covariance @ transition.T + noise
+
+    white = (WHITE_SHARE * sigma_m) ** 2 + 0.01**2 + (_TIMING_S * estimate.speed_m_s) ** 2
+    residual, shared = np.array(sighting.fix_m) - _SEEN @ state, _SEEN @ covariance
+    weight = np.linalg.inv(shared @ _SEEN.T + white * _ONE)
+    if residual @ weight @ residual > _OUTLIER_SIGMAS**2:
+        estimate.remember(_Search())
+        return
+    state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
+    estimate.remember(_Search(sighting, state, covariance, spreads))
+    scale_sigma, sigma_rad = _sigmas(state, covariance)
+    if sigma_rad < _FOUND_RAD and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
+        estimate.remember(_Search())
+        # The filter will meet the same errors of the fixes again, and take them for new.
+        turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)
+
+
+def _turn(vector: Array) -> Array:
+    """The matrix that multiplies by it as by a complex number."""
+    x, y = vector
+    return np.array(((x, -y), (y, x)))
+
+
+def _sigmas(state: Array, covariance: Array) -> tuple[float, float]:
+    """Of the turn's scale, as a share of it, and of its angle."""
+    square = state[_TURN] @ state[_TURN]
+    if square < 1e-12:
+        return math.inf, math.inf
+    axes = _turn(state[_TURN]) / square
+    along, across = np.sqrt(np.abs((axes.T @ covariance[_TURN, _TURN] @ axes).diagonal())).tolist()
+    return along, across
