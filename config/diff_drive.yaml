@@ -9,8 +9,9 @@
       # Skid steering drags the wheels, and moves the point about which the robot turns by a part of its wheelbase.
       # Where the wheels' yaw rate shows that they do not skid, this counts for less.
       skid_m: 0.15
-      creep_m: 0.0002
       slope_deg: 3.0
+    gnss:
+      delay_sigma_s: 0.1
     wheel:
       sigma: 0.02
     # A hobby board as it comes: never calibrated, and drifting by a degree a second as it warms up.
@@ -19,3 +20,5 @@
       accel_bias_sigma: 0.3
       gyro_bias_walk: 1.0e-4
       accel_bias_walk: 1.0e-3
+      # So slow a vehicle cannot show this scale, and its shaking would pass for it. The bias takes its place.
+      accel_scale_sigma: 0.0

@@ -5,10 +5,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids import odometry
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.nhc import NonHolonomic
 from ins_aided.fusion.aids.wheel import Wheel
+from ins_aided.fusion.axle import yaw_then
 from ins_aided.fusion.core_states import CORE
 from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
@@ -18,12 +20,24 @@ from ins_aided.fusion.solution import solution_of
 from ins_aided.fusion.states import ErrorState
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.sensors.epochs import Epoch, EpochCutter
-from ins_aided.sensors.samples import Fix, GnssVelocity, ImuSamples, MagneticField, Standstill, WheelSpeed
+from ins_aided.sensors.samples import (
+    Fix,
+    GnssVelocity,
+    Heading,
+    ImuSamples,
+    MagneticField,
+    MapPose,
+    OdometryPose,
+    Standstill,
+    WheelSpeed,
+)
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
 from ins_aided.strapdown import mechanisation as ins
 
-SETTINGS = changed(Settings(), {"gnss.antenna_m": [0.8, -0.3, 1.1], "imu.position_m": [0.2, 0.1, 0.3]})
+SETTINGS = changed(
+    Settings(), {"gnss.antenna_m": [0.8, -0.3, 1.1], "imu.position_m": [0.2, 0.1, 0.3], "vehicle.sideways": True}
+)
 DECLARED = (*CORE, *(state for kind in AIDS for state in kind.states))
 STATES = ErrorState(SETTINGS, DECLARED, DECLARED)
 DELAYS = [STATES.places[kind.delay].start for kind in AIDS if hasattr(kind, "delay")]
@@ -46,8 +60,11 @@ def random_case(seed, moving=True):
     values[layout.ACCEL_BIAS] *= moving
     values[layout.ACCEL_SCALE] *= moving
     values[DELAYS] = 0.2
-    estimate = Estimate(0, nav, STATES, TangentPlane(place), False, True, seed % 2 == 0)
+    estimate = Estimate(0, nav, STATES, TangentPlane(place), False, seed % 2 == 0, True)
     estimate.values = values
+    estimate.covariance *= 1e-6
+    estimate.remember(Wheel.Memory(turns=True, strafes=True))
+    estimate.remember(odometry._Poses(OdometryPose(500_000_000, 0.0, 0.0, 0.0)))
     rate = values[layout.GYRO_BIAS] + moving * rng.normal(size=3) * (0.02, 0.02, 0.2)
     force = attitude[2] * 9.8 + moving * rng.normal(size=3)
     samples = ImuSamples(np.arange(-1, 61) * 10**7, np.tile(rate, (62, 1)), np.tile(force, (62, 1)))
@@ -103,12 +120,15 @@ def test_transition(seed):
 
 
 def reading_for(aid, estimate):
-    stamp_ns = estimate.stamp_ns - 30_000_000
+    stamp_ns, yaw_rad = estimate.stamp_ns - 30_000_000, yaw_then(estimate, 0.0)[0]
     return {
         Fix: Fix(stamp_ns, Geodetic(*ins.geodetic_of(estimate.nav)), np.ones(3)),
         GnssVelocity: GnssVelocity(stamp_ns, np.array((1.0, 2.0, 3.0))),
-        WheelSpeed: WheelSpeed(stamp_ns, 10.0),
+        WheelSpeed: WheelSpeed(stamp_ns, 10.0, 0.1, 0.1),
         MagneticField: MagneticField(estimate.stamp_ns, np.array((0.0, 2e-5, 0.0)) @ estimate.nav_from_body),
+        Heading: Heading(stamp_ns, yaw_rad),
+        MapPose: MapPose(stamp_ns, *solution_of(estimate, np.zeros(3)).position_m[:2], yaw_rad),
+        OdometryPose: OdometryPose(stamp_ns, 0.5, 0.05, 0.01),
         Standstill: Standstill(stamp_ns),
         Epoch: None,
     }[aid.takes]
@@ -129,7 +149,12 @@ def test_aid(kind, seed):
     reading = reading_for(kind, later)
     analytic = aid.observe(later, epochs[-1], reading).jacobian @ transition
     numeric = -differences(lambda e: aid.observe(carried(estimate, epochs, e, gather)[0], epochs[-1], reading).residual)
-    if kind is Wheel:  # it leaves out how far the Earth has turned within the delay: 0.001°
+    if kind.takes in (
+        WheelSpeed,
+        OdometryPose,
+        Heading,
+        MapPose,
+    ):  # they leave out how far the Earth has turned within the delay: 0.001°
         numeric[:, layout.EARTH_RATE] = analytic[:, layout.EARTH_RATE]
     # Looking back takes the rates as constant, which leaves a few thousandths of the largest term.
     assert_alike(estimate, analytic, numeric, 0.03, 0.005 * np.abs(numeric).max())

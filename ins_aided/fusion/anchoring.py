@@ -24,6 +24,10 @@ class Blindness(NamedTuple):
     distance_m: float = 0.0  # driven in an unknown direction, and not yet made good by fixes
 
 
+class Doubt(NamedTuple):
+    level_m: float = 0.0  # that the position's stated sigma gets on top of the filter's own
+
+
 def first_origin(settings: Settings) -> Geodetic:
     return (
         Geodetic(math.radians(settings.datum[0]), math.radians(settings.datum[1]), 0.0)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -37,6 +38,7 @@ class AidStatus(NamedTuple):
 
 
 _NEVER_SEEN = AidStatus()
+_defaults_of: Any = cache(lambda kind: kind())
 
 
 class Motion(NamedTuple):
@@ -112,7 +114,7 @@ class Estimate:
 
     def recall(self, kind: type[_Memory]) -> _Memory:
         """What was last remembered of that type, else its defaults."""
-        return self.memories.get(kind) or kind()
+        return self.memories.get(kind) or _defaults_of(kind)
 
     def remember(self, memory: Any) -> None:
         """It must never be changed in place: late readings take the filter back to earlier estimates."""

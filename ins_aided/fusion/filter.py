@@ -24,7 +24,7 @@ from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.grade import infer_gyro_grade
 from ins_aided.fusion.journal import Break
-from ins_aided.fusion.noise import process_noise, review_noise
+from ins_aided.fusion.noise import process_noise, review_drift, review_noise
 from ins_aided.fusion.start import take_alignment
 from ins_aided.fusion.states import ErrorState
 from ins_aided.sensors.epochs import Epoch
@@ -93,4 +93,5 @@ class Filter:
         if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
             infer_gyro_grade(estimate)
             review_noise(estimate, epoch)
+            review_drift(estimate, epoch)
         return estimate

@@ -7,6 +7,7 @@ only as far as they are as quiet as RTK; any that wander more are soon taken at 
 import math
 from typing import NamedTuple
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
@@ -47,7 +48,10 @@ def learn_fix_noise(estimate: Estimate, sighting: Sighting, settings: GnssSettin
         variance = miss_m**2 / (2.0 * -math.expm1(-span_s / settings.correlation_time_s))
         # An INS that leans on the fixes alone follows their errors, and so flatters them.
         independent = estimate.stationary or estimate.has_odometry(2.0) or not estimate.heading_known
-        if independent or math.sqrt(variance) > 3.0 * sigma_m:
+        # Nor must fixes that have proved good be blamed for wheels whose scale is still to be learnt from them.
+        doubt_m = 3.0 * span_s * math.sqrt(max(estimate.variances(layout.VELOCITY)))
+        excused = sigma_m < _RTK_M and variance > sigma_m**2 and abs(miss_m) < doubt_m
+        if not excused and (independent or math.sqrt(variance) > 3.0 * sigma_m):
             variances = (*variances, variance)[-_KEPT:]
             # A few comparisons can be small by chance.
             sigma_m = math.sqrt(sum(variances) / len(variances)) * (1.0 + 10.0 / len(variances) ** 2)

@@ -13,13 +13,13 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.update import Observation, update
 
-# Of uncalibrated MEMS gyros, fewer than one pair in a hundred comes this close to zero by chance.
-_TELLING_RAD_S = 3e-4
+# Of uncalibrated MEMS gyros, fewer than one pair in a hundred comes within this share of their spread by chance.
+_TELLING_SHARE = 0.06
 _MARGIN = 2.0
 _YAW_BIAS = layout.GYRO_BIAS.stop - 1
 
 
-class _Grade(NamedTuple):
+class Grade(NamedTuple):
     spread_rad_s: float = math.inf  # of the biases, as inferred so far
 
 
@@ -29,10 +29,10 @@ def infer_gyro_grade(estimate: Estimate) -> None:
         return
     level = slice(layout.GYRO_BIAS.start, _YAW_BIAS)
     size = math.sqrt((math.hypot(*estimate.values[level].tolist()) ** 2 + sum(estimate.variances(level))) / 2.0)
-    spread, before = _MARGIN * size, estimate.recall(_Grade).spread_rad_s
-    if size > _TELLING_RAD_S or spread > 0.8 * before:
+    spread, before = _MARGIN * size, estimate.recall(Grade).spread_rad_s
+    if size > _TELLING_SHARE * estimate.states.settings.imu.gyro_bias_sigma or spread > 0.8 * before:
         return
     variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
     jacobian = np.eye(1, estimate.states.size, _YAW_BIAS)
     update(estimate, "gyro_grade", Observation(-jacobian @ estimate.values, jacobian, np.array((variance,))), 3.0)
-    estimate.remember(_Grade(spread))
+    estimate.remember(Grade(spread))

@@ -7,7 +7,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.anchoring import unplaced_m
+from ins_aided.fusion.anchoring import Doubt, unplaced_m
 from ins_aided.fusion.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
@@ -52,7 +52,7 @@ class Placing(NamedTuple):
     origin_ecef: Array
     plane_from_ecef: Array
     fix_delay: int  # where that state lies, or 0
-    unplaced_m: float
+    doubt_m: float  # on top of the position's own sigma
     place_known: bool
     heading_known: bool
     stationary: bool
@@ -60,7 +60,7 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
-    lost_m = 0.0 if estimate.heading_known else unplaced_m(estimate)
+    doubt_m = estimate.recall(Doubt).level_m if estimate.heading_known else unplaced_m(estimate)
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,
@@ -68,7 +68,7 @@ def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
         plane.origin_ecef,
         plane.plane_from_ecef,
         delay.start,
-        lost_m,
+        doubt_m,
         *flags,
     )
 
@@ -79,7 +79,7 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
     position, velocity, attitude, enu_from_plane = map(np.array, parts)
     by_turn_and_velocity = np.hstack((attitude.T @ skew(velocity), attitude.T))
     twist_covariance = by_turn_and_velocity @ covariance[3:, 3:] @ by_turn_and_velocity.T
-    allow_for_any_heading(covariance, vector_at(velocity, 0), placing)
+    widen(covariance, vector_at(velocity, 0), placing)
     return Solution(
         stamp_ns=estimate.stamp_ns,
         place=Geodetic(*place) if estimate.place_known else None,
@@ -95,11 +95,11 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
 
 
 @kernel_part
-def allow_for_any_heading(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
-    """With a place but no heading, the map faces east and the vehicle any way."""
+def widen(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
+    """What the filter's own leaves out. With a place but no heading, the map faces east and the vehicle any way."""
+    covariance[0, 0] += placing.doubt_m**2
+    covariance[1, 1] += placing.doubt_m**2
     if placing.place_known and not placing.heading_known:
-        covariance[0, 0] += placing.unplaced_m**2
-        covariance[1, 1] += placing.unplaced_m**2
         covariance[5, 5] += math.pi**2 / 3.0
         covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
         covariance[7, 7] += dot(velocity_m_s, velocity_m_s)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.solution import Placing, Solution, allow_for_any_heading, on_plane, placing_of
+from ins_aided.fusion.solution import Placing, Solution, on_plane, placing_of, widen
 from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.geometry.tuples import Vector, scaled, vector_at
@@ -114,7 +114,7 @@ class Trajectory:
 def _fill_from_estimate(row: Array, nav: Array, values: Array, errors: Array, packed: Packed) -> None:
     placing = Placing(*packed)
     place, position, velocity, attitude, enu_from_plane, covariance, stationary = on_plane(nav, values, errors, placing)
-    allow_for_any_heading(covariance, velocity, placing)
+    widen(covariance, velocity, placing)
     place = place if placing.place_known else _NOWHERE
     _fill(row, place, position, velocity, attitude, enu_from_plane, covariance, stationary)
 

@@ -63,7 +63,6 @@ class VehicleSettings:
     pitch_gain: float = setting(0.003, "Typical pitch on the springs per acceleration.", "rad/(m/s²)", 0, 0.1)
     skid_m: float = setting(0.0, "Speed at which the wheels skid, per turn rate; for skid steering.", "m", 0, 5)
     sideways: bool = setting(False, "The base can drive sideways, as on mecanum wheels.")
-    creep_m: float = setting(0.002, "Variance that position gains per metre on measured wheels.", "m²/m", 0, 1)
     slope_deg: float = setting(0.0, "Typical slope of ground that is level on average; 0 assumes nothing.", "°", 0, 30)
 
 

@@ -52,6 +52,9 @@ class Aid(Generic[Input]):
         """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
         raise NotImplementedError(f"{type(self).__name__} must define observe, or fuse")
 
+    def spared_in(self, estimate: Estimate) -> slice:
+        return self.spared
+
     def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
         return False
@@ -69,7 +72,7 @@ class Aid(Generic[Input]):
         return observation is not None and self.weigh(estimate, observation, reading)
 
     def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
-        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
+        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared_in(estimate))
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
         silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)

@@ -8,10 +8,11 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
-from ins_aided.fusion.anchoring import Blindness, anchor_at
+from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
+from ins_aided.fusion.lookback import changes_since
 from ins_aided.fusion.states import ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import Geodetic
@@ -32,6 +33,7 @@ _ESTABLISHED_NS = 10 * NS_PER_S
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
+_TELLING_CHANGE_M_S = 0.1  # within a second
 _IDENTITY = np.eye(3)
 
 
@@ -115,6 +117,11 @@ class GnssPosition(Aid[Fix]):
         variance = np.array([(WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
 
+    def spared_in(self, estimate: Estimate) -> slice:
+        """Only a change of velocity shows the delay. At a steady one, the velocity's own noise would invent it."""
+        change_m_s = math.hypot(*changes_since(estimate.trail, 1.0)[0][:2])
+        return layout.NOTHING if change_m_s > _TELLING_CHANGE_M_S else estimate.place_of(self.delay)
+
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
         status = estimate.status(self.name)
         established = (
@@ -172,18 +179,26 @@ class GnssPosition(Aid[Fix]):
         anchor_at(estimate, fix.place, 10.0 * (sigma_m + estimate.speed_m_s + 1.0), self.settings)
 
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
-        """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger."""
+        """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger.
+
+        Odometry is smooth enough to show quick wiggles too, so with it the error is made quicker instead. That keeps
+        the fixes' long-term pull on the heading, and `Doubt` covers the chance that the error is larger after all.
+        """
+        by_odometry = estimate.status("wheel").fused or estimate.status("odometry").fused
         stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
-            sigma_m *= math.sqrt(max(wander, 1.0))
-            kept = math.exp(-interval_s * min(wander, 1.0) / self.settings.gnss.correlation_time_s)
+            larger = 1.0 if by_odometry else max(wander, 1.0)
+            sigma_m *= math.sqrt(larger)
+            kept = math.exp(-interval_s * wander / larger / self.settings.gnss.correlation_time_s)
             # When the stated error shrinks, what is left is one independent part of what was there.
             kept *= min(sigma_m / max(before_m, 1e-9), 1.0) ** 2
             sigmas_m.append(sigma_m)
             shares.append(kept)
             variances.append(sigma_m**2 - (kept * before_m) ** 2)
         estimate.fade(estimate.place_of(self.error), np.array(shares), np.array(variances))
+        if by_odometry:
+            estimate.remember(Doubt(0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))))
         estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
 
 

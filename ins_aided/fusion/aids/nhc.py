@@ -29,6 +29,7 @@ _AVERAGING_NS = NS_PER_S // 2  # about one swing of a body on its springs
 _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 # Upward, springs give more than tyres do, and the body pitches about a point between the axles.
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
+_JOLTS_RAD_M = 0.2  # rough ground makes a skid-steered base skid as if it were turning this much
 _PATIENCE_S = 5.0
 _FREE_M_S = 100.0  # a sigma that says nothing
 # Columns of the running sums. Those of the Jacobian follow.
@@ -91,9 +92,8 @@ class NonHolonomic(Aid[Epoch]):
         mean = sums / duration_s
         forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
-        sideways = math.hypot(
-            vehicle.constraint_sigma, slip_rad * forward, vehicle.skid_m * skidding(estimate) * yaw_rate
-        )
+        skid_m_s = vehicle.skid_m * skidding(estimate) * math.hypot(yaw_rate, _JOLTS_RAD_M * forward)
+        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, skid_m_s)
         vertical = math.hypot(
             _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )

@@ -19,6 +19,7 @@ from ins_aided.sensors.samples import NS_PER_S
 _AVERAGING_NS = 45 * NS_PER_S // 100
 _ERROR_LASTS_S = 2.0  # slip and its causes last
 _TIMING_S = 0.1
+_STEERED_RAD_S = 0.1
 
 
 class Turning(NamedTuple):
@@ -73,8 +74,8 @@ class TurnRate(Aid[Input]):
         rate, speed_m_s, gain = dot(up, rate_body), sums.speed_m_s / sums.readings, 1.0 + values.item(scale)
         jacobian = np.zeros((3, estimate.states.size))
         put_gyro_columns(jacobian, 0, (scaled(up, gain), ZERO, ZERO), values, rate_body)
-        # The scale would otherwise be taught by the gyros' own noise and bias, on a straight path.
-        noise_rad_s = 3.0 * math.sqrt(estimate.variances(layout.GYRO_BIAS)[2]) + 0.02
+        # On a straight path, the gyros' own errors and the ground's jolts would teach the scale.
+        noise_rad_s = 3.0 * math.sqrt(estimate.variances(layout.GYRO_BIAS)[2]) + _STEERED_RAD_S
         jacobian[0, scale], jacobian[0, curvature] = rate * (abs(rate) > noise_rad_s), speed_m_s
         residual = sums.rate_rad_s / sums.readings - gain * rate - values.item(curvature) * speed_m_s
 

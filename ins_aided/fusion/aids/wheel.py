@@ -52,6 +52,11 @@ def skidding(estimate: Estimate) -> float:
     return min(max(overstated / _SKID_STEERING_SCALE, 0.1), 1.0)
 
 
+def wheels_rest(estimate: Estimate) -> bool:
+    resting_ns = estimate.recall(Wheel.Memory).resting_ns
+    return resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S
+
+
 class Wheel(Aid[WheelSpeed]):
     name, takes, switch = "wheel", WheelSpeed, "wheel"
     shown_as = Quantity("Wheel speed", "m/s", ("forward", "sideways"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.aids.wheel import Wheel
+from ins_aided.fusion.aids.wheel import wheels_rest
 from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
 from ins_aided.fusion.imu_errors import put_gyro_columns
 from ins_aided.fusion.states import DEGREES, XYZ, Quantity
@@ -15,7 +15,7 @@ from ins_aided.geometry.matrices import IDENTITY, applied, crossed_with, matrix_
 from ins_aided.geometry.tuples import Vector, plus
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import NS_PER_S, Standstill
+from ins_aided.sensors.samples import Standstill
 from ins_aided.strapdown.mechanisation import nav_from_body_in
 
 # A parked vehicle still rocks a little on its springs, but hardly turns; so does one that creeps. Per m/s of doubt.
@@ -45,8 +45,8 @@ class ZeroAngularRate(Aid[Standstill]):
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
         """A steady rate is a bias if it is there from the very first stop, or if the wheels vouch for the rest."""
-        resting_ns, rejected_s = estimate.recall(Wheel.Memory).resting_ns, self.rejected_for_s(estimate)
-        if resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S:
+        rejected_s = self.rejected_for_s(estimate)
+        if wheels_rest(estimate):
             patience_s = _PATIENCE_ON_WHEELS_S
         else:
             patience_s = math.inf if estimate.status(self.name).fused else _PATIENCE_S

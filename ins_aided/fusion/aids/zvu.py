@@ -11,6 +11,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
 from ins_aided.fusion.aids.ride import CALMED_TO, CRAWL_M_S, Ride
+from ins_aided.fusion.aids.wheel import wheels_rest
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.lookback import changes_since
 from ins_aided.fusion.states import XYZ, Quantity
@@ -20,7 +21,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Standstill
 
 _CRAWL_LASTS_S = 0.5
-_SURELY_STILL_M_S = 0.03
+_SURELY_STILL_M_S, _CREEP_M_S = 0.03, 0.05
 _STEADY_S, _STEADY_M_S2 = 1.0, 0.05
 _SLOWED_TO = 0.3  # of the top speed of the drive before
 _GNSS_VETO_NS = 3 * NS_PER_S // 2
@@ -48,9 +49,12 @@ class ZeroVelocity(Aid[Standstill]):
         return Observation(-estimate.velocity_nav, jacobian, variance, self.repeats(estimate, _CRAWL_LASTS_S))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Standstill) -> bool:
-        if estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S):
-            return False
-        if not reading.sure or self.rejected_for_s(estimate) < _PATIENCE_S or estimate.speed_m_s > _LARGEST_DRIFT_M_S:
+        if wheels_rest(estimate) and estimate.speed_m_s < _CREEP_M_S:
+            patience_s = _CRAWL_LASTS_S
+        else:
+            backed = estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S)
+            patience_s = math.inf if backed or estimate.speed_m_s > _LARGEST_DRIFT_M_S else _PATIENCE_S
+        if not reading.sure or self.rejected_for_s(estimate) < patience_s:
             return False
         estimate.loosen(layout.VELOCITY, np.full(3, estimate.speed_m_s**2))
         return True
