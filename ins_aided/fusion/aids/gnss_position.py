@@ -181,10 +181,10 @@ class GnssPosition(Aid[Fix]):
     def _let_error_wander(self, estimate: Estimate, fix: Fix) -> None:
         """A Gauss-Markov process of the stated size. The innovations' trend makes it slower, or larger.
 
-        Odometry is smooth enough to show quick wiggles too, so with it the error is made quicker instead. That keeps
-        the fixes' long-term pull on the heading, and `Doubt` covers the chance that the error is larger after all.
+        Odometry is smooth enough to show quick wiggles too, so on the move the error is made quicker instead. That
+        keeps the fixes' long-term pull on the heading, and `Doubt` covers the chance that it is larger after all.
         """
-        by_odometry = estimate.status("wheel").fused or estimate.status("odometry").fused
+        by_odometry = estimate.has_odometry(2.0) and not estimate.stationary
         stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):

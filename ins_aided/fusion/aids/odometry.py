@@ -79,6 +79,10 @@ class OdometrySpeed(Aid[OdometryPose]):
         mistimed = math.hypot(_TIMING_JITTER_S, 0.25 * step.duration_s) * change[:2]
         return Observation(residual, jacobian, variance + mistimed**2, self.repeats(estimate, _ERROR_LASTS_S))
 
+    def spared_in(self, estimate: Estimate) -> slice:
+        """As for the wheels."""
+        return layout.NOTHING if estimate.heading_known and estimate.is_placed(2.0) else estimate.place_of(self.scale)
+
     def recover(self, estimate: Estimate, observation: Observation, reading: OdometryPose) -> bool:
         """It is believed where nothing sides with the estimate."""
         backed = estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S)

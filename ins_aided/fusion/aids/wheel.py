@@ -115,6 +115,10 @@ class Wheel(Aid[WheelSpeed]):
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
 
+    def spared_in(self, estimate: Estimate) -> slice:
+        """Accelerometers show the scale no better than they know their own, and their noise would shrink it."""
+        return layout.NOTHING if estimate.heading_known and estimate.is_placed(2.0) else estimate.place_of(self.scale)
+
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
         """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
         backed = estimate.is_placed(_PATIENCE_S)
