@@ -9,6 +9,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
+from ins_aided.fusion.aids.wheel import steadied
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.states import DEGREES, Quantity, State
@@ -35,10 +36,11 @@ class _Step(NamedTuple):
 class _Poses(NamedTuple):
     last: OdometryPose | None = None
     step: _Step | None = None  # up to it
+    pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
 
 
 def _step_to(estimate: Estimate, pose: OdometryPose) -> _Step | None:
-    last, step = estimate.recall(_Poses)
+    last, step, _ = estimate.recall(_Poses)
     if last is None or last is pose:
         return step
     duration_s, turn_rad = (pose.stamp_ns - last.stamp_ns) / NS_PER_S, wrap(pose.yaw_rad - last.yaw_rad)
@@ -59,7 +61,10 @@ class OdometrySpeed(Aid[OdometryPose]):
     delay = State(prior=0.1)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> bool:
-        estimate.remember(_Poses(reading, _step_to(estimate, reading)))
+        step, pace = _step_to(estimate, reading), estimate.recall(_Poses).pace
+        if step:
+            pace = steadied(pace, (step.velocity_m_s.real, step.velocity_m_s.imag), self.settings.odometry.sigma)
+        estimate.remember(_Poses(reading, step, pace))
         return super().fuse(estimate, epoch, reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> Observation | None:
@@ -72,16 +77,15 @@ class OdometrySpeed(Aid[OdometryPose]):
         nav, _, *rest = estimate.motion
         velocity, change, by_state = map(np.asarray, axle_velocity_then((nav, at_base, *rest), age_s))
         jacobian = gain * by_state[:2]
-        jacobian[:, layout.AXLE_OFFSET], jacobian[:, scale], jacobian[:, delay] = 0.0, velocity[:2], -gain * change[:2]
+        by_scale = steadied(
+            estimate.recall(_Poses).pace, (velocity[0], velocity[1]), 2.0 * self.settings.odometry.sigma
+        )
+        jacobian[:, layout.AXLE_OFFSET], jacobian[:, scale], jacobian[:, delay] = 0.0, by_scale, -gain * change[:2]
         residual = (step.velocity_m_s.real, step.velocity_m_s.imag) - gain * velocity[:2]
         variance = self.settings.odometry.sigma**2 * estimate.status(self.name).noise_factor
         variance += (_LEVER_ERROR_M * step.rate_rad_s) ** 2
         mistimed = math.hypot(_TIMING_JITTER_S, 0.25 * step.duration_s) * change[:2]
         return Observation(residual, jacobian, variance + mistimed**2, self.repeats(estimate, _ERROR_LASTS_S))
-
-    def spared_in(self, estimate: Estimate) -> slice:
-        """As for the wheels."""
-        return layout.NOTHING if estimate.heading_known and estimate.is_placed(2.0) else estimate.place_of(self.scale)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: OdometryPose) -> bool:
         """It is believed where nothing sides with the estimate."""

@@ -43,6 +43,14 @@ def _sigma(stated: float, least_stated: float, usual: float) -> float:
     return max(stated, usual / _SENSIBLE_RATIO) if sensible else usual
 
 
+def steadied(held: tuple[float, float], velocity: tuple[float, float], noise_m_s: float) -> tuple[float, float]:
+    """The held velocity, unless this one plainly differs from it.
+
+    A scale shows only where the speed changes. With a noisy speed in the Jacobian it would seem to show all the time.
+    """
+    return velocity if not math.dist(held, velocity) < 2.0 * noise_m_s else held
+
+
 def skidding(estimate: Estimate) -> float:
     """From 0.1 to 1: the share of vehicle.skid_m that applies. Wheels that count turns rightly do not skid."""
     if not estimate.status(WheelTurn.name).fused:
@@ -75,17 +83,21 @@ class Wheel(Aid[WheelSpeed]):
         # Drivers leave at zero what they do not measure, so each of these counts once it has been something else.
         turns: bool = False
         strafes: bool = False
+        pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
         least_sigmas: tuple[float, float] = (math.inf, math.inf)  # stated so far, for speed and yaw rate
 
     def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
         return _mean(readings)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
-        _, turns, strafes, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
+        _, turns, strafes, pace, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
         turning, strafing = abs(reading.yaw_rate_rad_s) > 0.0, abs(reading.side_speed_m_s) > 0.0
         resting_ns = None if reading.speed_m_s or turning or strafing else reading.stamp_ns
         least = min(speed_sigma, reading.speed_sigma_m_s), min(rate_sigma, reading.yaw_rate_sigma_rad_s)
-        estimate.remember(self.Memory(resting_ns, turns or turning, strafes or strafing, least))
+        pace = steadied(
+            pace, (reading.speed_m_s, reading.side_speed_m_s if strafing else 0.0), self.settings.wheel.sigma
+        )
+        estimate.remember(self.Memory(resting_ns, turns or turning, strafes or strafing, pace, least))
         return super().fuse(estimate, epoch, reading)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
@@ -107,17 +119,14 @@ class Wheel(Aid[WheelSpeed]):
         common = sigma_m_s**2 * estimate.status(self.name).noise_factor
         if self.settings.vehicle.skid_m:
             common += (self.settings.vehicle.skid_m * skidding(estimate) * estimate.rate_body_rad_s[2]) ** 2
+        by_scale = steadied(memory.pace, velocity[:2], 2.0 * self.settings.wheel.sigma)
         gain, residual, variance = 1.0 + values.item(scale), [], []
         jacobian = gain * by_state[: len(measured)]
         for row, read_m_s in enumerate(measured):
-            jacobian[row, scale], jacobian[row, delay] = velocity[row], -gain * change[row]
+            jacobian[row, scale], jacobian[row, delay] = by_scale[row], -gain * change[row]
             residual.append(read_m_s - gain * velocity[row])
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
-
-    def spared_in(self, estimate: Estimate) -> slice:
-        """Accelerometers show the scale no better than they know their own, and their noise would shrink it."""
-        return layout.NOTHING if estimate.heading_known and estimate.is_placed(2.0) else estimate.place_of(self.scale)
 
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
         """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
