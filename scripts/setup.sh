@@ -108,7 +108,7 @@ require_build_tools() {
     "$python" -c 'import os, sysconfig; os.stat(sysconfig.get_path("include") + "/Python.h")' 2>/dev/null ||
         missing+=("${python##*/}-dev")
     ((${#missing[@]} == 0)) ||
-        fail "building tf2_msgs for the ROS 2 wheels needs tools that are missing. On Debian or Ubuntu:" \
+        fail "building the message types for the ROS 2 wheels needs tools that are missing. On Debian or Ubuntu:" \
             "sudo apt install ${missing[*]}. To go without the nodes instead: make INS_AIDED_ROS=none ..."
 }
 
@@ -143,11 +143,11 @@ install_package() {
     pip_install "installing ins_aided[$extras]" "$numpy" --editable ".[$extras]"
 }
 
-build_tf2_msgs() (
+build_interfaces() (
     export PATH=$venv/bin:$PATH AMENT_PREFIX_PATH=$venv
-    local build=$venv/tf2_msgs.build
+    local build=$venv/$1.build
     rm -rf "$build"
-    cmake -S scripts/tf2_msgs -B "$build" -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$venv/bin/python" \
+    cmake -S "scripts/interfaces/$1" -B "$build" -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$venv/bin/python" \
         -DCMAKE_PREFIX_PATH="$venv" -DCMAKE_INSTALL_PREFIX="$venv" &&
         cmake --build "$build" --target install --parallel 2 &&
         rm -rf "$build"
@@ -162,7 +162,7 @@ fi
 choose_ros_and_python
 base="$ros ${ROS_DISTRO:--} $python $PWD"
 [[ $ros == sourced ]] || base="$ros - $python $PWD"
-contents=$(cat setup.py setup.cfg package.xml scripts/setup.sh scripts/tf2_msgs/{*.*,msg/*} | cksum)
+contents=$(cat setup.py setup.cfg package.xml scripts/setup.sh scripts/interfaces/{*.*,*/*.*,*/*/*} | cksum)
 if [[ -x $venv/bin/python && -f $stamp && ! -f $unfinished && $(<"$stamp") == "$base"$'\n'"$contents" ]]; then
     exit 0
 fi
@@ -172,7 +172,10 @@ prepare_venv
 install_package
 if [[ $ros == wheels ]]; then
     pip_install "installing the ROS 2 Jazzy wheels" "${RUNTIME_WHEELS[@]}" "${GENERATOR_WHEELS[@]}"
-    step "building tf2_msgs" "It needs a working C and C++ compiler and the Python headers." build_tf2_msgs
+    for package in tf2_msgs geographic_msgs robot_localization; do
+        step "building $package" "It needs a working C and C++ compiler and the Python headers." \
+            build_interfaces "$package"
+    done
 fi
 if [[ $ros != none ]]; then
     step "checking that rclpy and tf2_msgs load" \

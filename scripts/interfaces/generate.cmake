@@ -1,10 +1,9 @@
-# Built into .venv by scripts/setup.sh. COLCON_IGNORE keeps it from shadowing the real tf2_msgs in a workspace.
-cmake_minimum_required(VERSION 3.16)
-project(tf2_msgs)
-
+# Built into .venv by scripts/setup.sh. COLCON_IGNORE keeps these packages from shadowing the real ones in a workspace.
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
+foreach(package service_msgs ${NEEDS})
+  find_package(${package} REQUIRED)
+endforeach()
 
 # The wheels export include folders of the machine that built them, and CMake refuses folders that do not exist.
 foreach(package builtin_interfaces service_msgs std_msgs geometry_msgs)
@@ -14,5 +13,6 @@ foreach(package builtin_interfaces service_msgs std_msgs geometry_msgs)
   endif()
 endforeach()
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+file(GLOB interfaces RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES ${NEEDS})
 ament_package()
