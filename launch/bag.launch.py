@@ -10,7 +10,9 @@ from launch.substitutions import LaunchConfiguration
 
 RECORDED = ("odometry/filtered", "odometry/local", "gps/filtered", "ins/datum", "ins/bias", "ins/stationary")
 # With these, what a bag may hold from the robot's own run. Played as they are, they would mix with this run's.
-INTERNAL = ("ins/imu", "ins/mag", "ins/zupt", "ins/alignment", "ins/at_rest", "ins/odom_anchor", "ins/reset")
+INTERNAL = (
+    "ins/imu", "ins/mag", "ins/zupt", "ins/alignment", "ins/at_rest", "ins/odom_anchor", "ins/reset", "ins/wheels",
+)  # fmt: skip
 VISUAL = ("ins/path", "ins/markers")
 
 

@@ -11,7 +11,8 @@ from short_drives import true_poses, winding
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed
 from ins_aided.simulation import Imu
-from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomTrack, Pose
+from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomTrack
+from ins_aided.strapdown.pose import Pose
 
 IMU_M = (1.2, -0.5, 0.8)
 PERFECT = Imu(position_m=IMU_M)

@@ -6,6 +6,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.solution import Solution
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, TangentPlane
@@ -14,9 +15,11 @@ from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.odometer import WheelErrors
+from ins_aided.strapdown.pose import Pose
 
 _BIAS_PERIOD_NS = NS_PER_S // 4
+_AXLE_TOLERANCE_M = 0.05
 
 
 class FusionOutputs:
@@ -26,7 +29,8 @@ class FusionOutputs:
         self._send_odometry = node.sender(Odometry, "odometry/filtered", OUTPUT)
         self._fix_out = node.create_publisher(NavSatFix, "gps/filtered", OUTPUT)
         self._send_bias = node.sender(Imu, "ins/bias", OUTPUT)
-        self._rest_out = node.create_publisher(TwistStamped, "ins/at_rest", OUTPUT)
+        self._send_wheels = node.sender(Odometry, "ins/wheels", OUTPUT)
+        self._send_rest = node.sender(TwistStamped, "ins/at_rest", OUTPUT)
         self._datum_out = node.create_publisher(NavSatFix, "ins/datum", LATCHED)
         self._announced: TangentPlane | None = None
 
@@ -40,8 +44,9 @@ class FusionOutputs:
             )
         if epoch.end_ns // _BIAS_PERIOD_NS != epoch.start_ns // _BIAS_PERIOD_NS:
             self._publish_bias(estimate, imu_frame)
+            self._publish_wheels(estimate)
         if solution.stationary:
-            self._rest_out.publish(messages.stamped(TwistStamped(), stamp_ns, settings.base_link_frame))
+            self._send_rest(messages.stamped(TwistStamped(), stamp_ns, settings.base_link_frame))
         if solution.place and self._fix_out.get_subscription_count():
             covariance = solution.enu_from_plane @ solution.covariance[:3, :3] @ solution.enu_from_plane.T
             self._fix_out.publish(messages.fix_message(stamp_ns, settings.base_link_frame, solution.place, covariance))
@@ -73,3 +78,15 @@ class FusionOutputs:
         message.angular_velocity_covariance[:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS].ravel()
         message.linear_acceleration_covariance[:] = estimate.covariance[layout.ACCEL_BIAS, layout.ACCEL_BIAS].ravel()
         self._send_bias(message)
+
+    def _publish_wheels(self, estimate: Estimate) -> None:
+        if Wheel.scale not in estimate.states.places:
+            return
+        settings, ahead = estimate.states.settings, layout.AXLE_OFFSET.start
+        x, y, z = settings.vehicle.axle_m
+        # The configured axle is usually exact, and the learnt one only near it.
+        learnt_m = settings.imu.position_m[0] + estimate.values.item(ahead)
+        refuted = (learnt_m - x) ** 2 > max(9.0 * estimate.covariance.item(ahead, ahead), _AXLE_TOLERANCE_M**2)
+        scales = (float(each[0]) for state in (Wheel.scale, WheelTurn.scale) for each in estimate.belief(state))
+        errors = WheelErrors((learnt_m if refuted else x, y, z), *scales)
+        self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, False, settings.base_link_frame))

@@ -17,7 +17,7 @@ from ins_aided.recordings.ros_inputs import ROS_INPUTS
 from ins_aided.sensors import samples
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.device import SerialDevice
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.pose import Pose
 
 _POLL_PERIOD_S = 0.002
 # /tf_static can take a DDS heartbeat, 3 s, to reach a new node. Samples on the wrong axes would ruin the estimate.

@@ -11,7 +11,7 @@ from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import LATCHED, InsNode
 from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.pose import Pose
 
 _LONGEST_INTERPOLATION_NS = 3 * NS_PER_S // 2
 

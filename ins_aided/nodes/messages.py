@@ -11,6 +11,7 @@ from sensor_msgs.msg import NavSatFix
 from ins_aided.alignment.result import Alignment
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.rotations import quaternion_from_matrix
+from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import Array
 from ins_aided.nodes import wire
 from ins_aided.recordings.bags.writer import Fields
@@ -18,7 +19,8 @@ from ins_aided.recordings.messages import place_fields, stamp_ns_of
 from ins_aided.recordings.ros_inputs import ROS_INPUTS
 from ins_aided.sensors import samples
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.odometer import WheelErrors
+from ins_aided.strapdown.pose import Pose
 
 _LEAST_STANDSTILL_SIGMA_M_S = 0.001
 
@@ -89,6 +91,21 @@ def standstill_of(message: Any) -> samples.Standstill:
     sigma_m_s = math.sqrt(variance) if _LEAST_STANDSTILL_SIGMA_M_S**2 < variance < math.inf else 0.0
     # Rounded, so that squaring it for the message cannot carry it across a threshold.
     return samples.Standstill(stamp_ns_of(message.header), max(round(sigma_m_s, 12), _LEAST_STANDSTILL_SIGMA_M_S))
+
+
+def wheels_message(stamp_ns: int, errors: WheelErrors, left_out: bool, frame: str) -> bytes:
+    """The axle as a pose, and the scale errors as a twist. As in sensor_msgs/Imu, −1 marks it as not to be used."""
+    covariance = np.diag((errors.scale_sigma**2, -float(left_out), 0.0, 0.0, 0.0, errors.turn_scale_sigma**2))
+    scales = np.array((errors.scale, 0.0, 0.0)), np.array((0.0, 0.0, errors.turn_scale))
+    motion = wire.Motion(stamp_ns, Pose(np.array(errors.axle_m), np.eye(3)), *scales, np.zeros((6, 6)), covariance)
+    return wire.pack_odometry(motion, frame, frame)
+
+
+def wheels_of(data: bytes) -> tuple[WheelErrors, bool]:
+    _, pose, speed, turn, _, covariance = wire.unpack_odometry(data)
+    sigmas = np.sqrt(np.abs(covariance.diagonal())).tolist()
+    errors = WheelErrors(vector_at(pose.position_m, 0), speed.item(0), sigmas[0], turn.item(2), sigmas[5])
+    return errors, covariance.item(1, 1) < 0.0
 
 
 def alignment_message(alignment: Alignment, parent: str, child: str) -> bytes:

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
+
+from rclpy.clock import Clock, ClockType
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.nodes import messages
@@ -17,35 +20,72 @@ FROM_NODES: dict[type, Any] = {
     Standstill: ("ins/zupt", (TWIST_WITH_COVARIANCE,), messages.standstill_of, RELIABLE),
     Alignment: ("ins/alignment", (ODOMETRY,), messages.alignment_of, LATCHED),
 }
+_LOOK_PERIOD_S, _LOOKS = 0.05, 200  # while the drivers are coming up too; later, once a second
+
+
+class _Feed:
+    """One topic, for all the nodes of a process.
+
+    DDS lets a process give a topic one type only. It listens for the usual one from the start, so as to miss nothing,
+    and changes over when the publisher turns out to have another.
+    """
+
+    def __init__(self, node: InsNode, topic: str, types: tuple[str, ...], reading_of: Any, qos: Any) -> None:
+        self.takers: list[Callable[[Any, str], None]] = []
+        self._node, self._types, self._type, self._reading_of = node, types, types[0], reading_of
+        self._listen = lambda: node.listen(messages.class_of(self._type), topic, self._receive, qos)
+        self.listener = self._listen()
+
+    def follow_type(self) -> list[str]:
+        """Warns of a type that cannot be read."""
+        name = self.listener.name
+        offered = [each.topic_type for each in self._node.get_publishers_info_by_topic(name)]
+        if not offered or self._type in offered:
+            return []
+        if offered[0] not in self._types:
+            return [f"{name} is {offered[0]}, but must be {' or '.join(self._types)}"]
+        self.listener.close()
+        self._type = offered[0]
+        self.listener = self._listen()
+        return []
+
+    def _receive(self, message: Any) -> None:
+        reading, frame = self._reading_of(message), message.header.frame_id.lstrip("/")
+        for take in self.takers:
+            take(reading, frame)
 
 
 class Readings:
     def __init__(self, node: InsNode, takes: Iterable[type], on_reading: Callable[[Any], None]) -> None:
         self.frames: dict[type, str] = {}  # of each kind's last message
         self._node, self._on_reading = node, on_reading
-        self._unheard = [kind for kind in {**ROS_INPUTS, **FROM_NODES} if kind in takes]
-        self.warnings()
+        self._own: list[_Feed] = []  # those that no other node of this process had opened
+        for kind in {**ROS_INPUTS, **FROM_NODES}:
+            if kind in takes:
+                self._subscribe(kind)
+        self._looks = 0
+        self._timer = node.create_timer(_LOOK_PERIOD_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def warnings(self) -> list[str]:
-        """Call it once a second: a topic that may have several types is subscribed to once it has a publisher."""
-        return [warning for kind in list(self._unheard) for warning in self._subscribe(kind)]
+        """Call it once a second."""
+        return [warning for feed in self._own for warning in feed.follow_type()]
 
-    def _subscribe(self, kind: type) -> list[str]:
+    def _look(self) -> None:
+        self.warnings()
+        self._looks += 1
+        if self._looks >= _LOOKS or not self._own:
+            self._timer.cancel()
+
+    def _subscribe(self, kind: type) -> None:
         node, row = self._node, None if kind in FROM_NODES else ROS_INPUTS[kind]
-        topic, types, reading_of, qos = (
-            (row.topic, row.types, row.reading_of, FROM_DRIVERS) if row else FROM_NODES[kind]
-        )
-        offset_ns = round(getattr(node.settings, INPUT_OF_KIND[kind].clock).time_offset_s * NS_PER_S) if row else 0
+        topic, *rest = (row.topic, row.types, row.reading_of, FROM_DRIVERS) if row else FROM_NODES[kind]
+        key, feeds = (node.resolve_topic_name(topic), kind), node.relay.feeds
+        if key not in feeds:
+            feeds[key] = _Feed(node, topic, *rest)
+            self._own += [feeds[key]] if row else []
+        offset_s = getattr(node.settings, INPUT_OF_KIND[kind].clock).time_offset_s if row else 0.0
+        feeds[key].takers.append(partial(self._take, round(offset_s * NS_PER_S)))
 
-        def receive(message: Any) -> None:
-            reading, self.frames[kind] = reading_of(message), message.header.frame_id.lstrip("/")
-            self._on_reading(replace(reading, stamp_ns=reading.stamp_ns + offset_ns) if offset_ns else reading)
-
-        name = node.resolve_topic_name(topic)
-        offered = [each.topic_type for each in node.get_publishers_info_by_topic(name)] if types[1:] else types
-        for type_name in offered[:1]:
-            if type_name not in types:
-                return [f"{name} is {type_name}, but must be {' or '.join(types)}"]
-            node.listen(messages.class_of(type_name), topic, receive, qos)
-            self._unheard.remove(kind)
-        return []
+    def _take(self, offset_ns: int, reading: Any, frame: str) -> None:
+        self.frames[type(reading)] = frame
+        self._on_reading(replace(reading, stamp_ns=reading.stamp_ns + offset_ns) if offset_ns else reading)

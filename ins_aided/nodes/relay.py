@@ -38,6 +38,11 @@ class Listener:
         elif not alone and not self.subscription:
             self.subscription = self._subscribe()
 
+    def close(self) -> None:
+        self._node.relay.listeners[self.name, self._kind].remove(self)
+        self._node.destroy_subscription(self.subscription)
+        self.subscription = None
+
     def receive(self, message: Any) -> None:
         if isinstance(message, bytes) != self._raw:
             message = serialize_message(message) if self._raw else _message_of(message, self._kind)
@@ -69,6 +74,7 @@ class Relay:
         self.listeners: defaultdict[tuple[str, Any], list[Listener]] = defaultdict(list)  # by full name and type
         self.published: set[tuple[str, Any]] = set()
         self.epoch_streams: dict[Any, Any] = {}
+        self.feeds: dict[Any, Any] = {}  # of readings
 
     def sender(self, publisher: Any) -> Callable[[Any], None]:
         """A function that publishes a message or its bytes. The listeners in this process run before it returns."""

@@ -5,7 +5,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import TransformStamped, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
@@ -14,12 +14,12 @@ from ins_aided.geometry.rotations import skew
 from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
+from ins_aided.nodes.readings import Readings
 from ins_aided.nodes.relay import Relay
 from ins_aided.sensors.epochs import LONGEST_GAP_NS
-from ins_aided.sensors.samples import NS_PER_S, ImuSamples
-from ins_aided.strapdown.odom_track import Correction, ImuErrors, OdomState, OdomTrack
+from ins_aided.sensors.samples import NS_PER_S, ImuSamples, WheelSpeed
+from ins_aided.strapdown.odom_track import FILTER_SILENT_NS, Correction, ImuErrors, OdomState, OdomTrack
 
-_FILTER_SILENT_NS = NS_PER_S
 # How long a filter that is there may take to answer before this node starts without it.
 _FILTER_PATIENCE_NS = 5 * NS_PER_S
 # How long after the start a filter may still be undiscovered.
@@ -40,13 +40,16 @@ class StrapdownIns(InsNode):
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
         self._rival = _RivalWatch(self) if broadcasts else None
-        self._imu_frame = ""
+        self._imu_frame = self._source = ""
         self._errors = ImuErrors()  # the filter's latest, which count only with a correction that is taken
         self._tree = transforms.static_tree(self, self._look_up_imu)
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
         self.listen_to_odometry("odometry/filtered", self._on_filtered)
         self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
+        self.listen(Odometry, "ins/wheels", self._on_wheels, OUTPUT, raw=True)
+        self.listen(TwistStamped, "ins/at_rest", self._on_rest, OUTPUT, raw=True)
+        self._readings = Readings(self, (WheelSpeed,) if "wheel" in settings.aids else (), self._track.odometer.add)
         self._imu = ImuStream(self, settings.odom.rate_hz, self._on_samples)
 
     def reset(self) -> None:
@@ -54,14 +57,15 @@ class StrapdownIns(InsNode):
         self._errors = ImuErrors()
 
     def report(self) -> Report:
-        warnings = self._imu.warnings()
+        warnings = self._imu.warnings() + self._readings.warnings()
         if self._track.correction is None:
             warnings = warnings or ["waiting for odometry/filtered or ins/alignment"]
-        elif self._filtered_ns is None or self._last_ns - self._filtered_ns > _FILTER_SILENT_NS:
-            warnings.append("no corrections on odometry/filtered: going on as a pure INS, which drifts fast")
+        elif self._filtered_ns is None or self._last_ns - self._filtered_ns > FILTER_SILENT_NS:
+            means = "as a pure INS, which drifts fast" if self._source == "INS" else "from the wheels and the gyros"
+            warnings.append(f"no corrections on odometry/filtered: going on {means}")
         if self._rival:
             warnings += transforms.warnings() + self._rival.warnings()
-        return Report("following the filter", warnings, self._imu.facts())
+        return Report("following the filter", warnings, self._imu.facts() | {"source": self._source})
 
     def _look_up_imu(self) -> None:
         base = self.settings.base_link_frame
@@ -76,7 +80,15 @@ class StrapdownIns(InsNode):
             messages.vector_of(message.angular_velocity),
             messages.vector_of(message.linear_acceleration),
             messages.rotation_of(message.orientation),
+            float(message.angular_velocity_covariance[8]),
         )
+
+    def _on_wheels(self, data: bytes) -> None:
+        errors, self._track.wheels_left_out = messages.wheels_of(data)
+        self._track.calibrate_wheels(errors)
+
+    def _on_rest(self, data: bytes) -> None:
+        self._track.resting_ns = wire.stamp_of(data)
 
     def _on_filtered(self, data: bytes) -> None:
         track, motion = self._track, wire.unpack_odometry(data)
@@ -120,9 +132,8 @@ class StrapdownIns(InsNode):
             self._publish(state)
 
     def _publish(self, state: OdomState) -> None:
-        settings, covariances = self.settings, np.zeros((2, 36))
-        covariances[0, ::7] = state.pose_variance
-        covariances[1, ::7] = [state.velocity_variance] * 3 + [settings.imu.gyro_bias_sigma**2] * 3
+        settings, self._source = self.settings, state.source
+        covariances = state.pose_covariance, np.diag([state.velocity_variance] * 3 + [state.rate_variance] * 3)
         motion = wire.Motion(
             state.stamp_ns, state.pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances
         )

@@ -7,7 +7,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from ins_aided.nodes.wire import pack_transform
 from ins_aided.recordings.static_transforms import StaticTransforms
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.pose import Pose
 
 try:
     from tf2_msgs.msg import TFMessage

@@ -11,7 +11,7 @@ from ins_aided.kernels import Array
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import OUTPUT, InsNode
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.pose import Pose
 
 try:
     from visualization_msgs.msg import Marker, MarkerArray

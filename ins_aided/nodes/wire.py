@@ -10,7 +10,7 @@ import numpy as np
 from ins_aided.geometry.rotations import matrix_from_quaternion, quaternion_from_matrix
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odom_track import Pose
+from ins_aided.strapdown.pose import Pose
 
 # By the second byte of the encapsulation, which is 1 for little-endian.
 _HEAD = {1: struct.Struct("<iII"), 0: struct.Struct(">iII")}

@@ -37,7 +37,7 @@ from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.health.monitor import HealthMonitor
-from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES
 from ins_aided.stationarity.detector import StopDetector
@@ -146,7 +146,8 @@ class Player(Node):
         self.destroy_node()
 
     def _wait_for_nodes(self) -> None:
-        takers = Aligner.takes, StopDetector.takes, (*HealthMonitor.takes, *Fusion(self._settings).takes)
+        odom_takes = (WheelSpeed,) if "wheel" in self._settings.aids else ()
+        takers = Aligner.takes, StopDetector.takes, (*HealthMonitor.takes, *Fusion(self._settings).takes), odom_takes
         # What the stages get from another node, imu_bridge alone takes from the driver.
         counts = {
             row: 1 if kind in FROM_NODES else sum(kind in each for each in takers) for kind, row in ROS_INPUTS.items()
