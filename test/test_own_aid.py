@@ -26,7 +26,7 @@ class RadarSpeed:
 
 class Radar(Aid):
     name, takes = "radar", RadarSpeed
-    scale = State(prior=0.05, walk=1e-5, within=(-0.1, 0.1))
+    scale = State(prior=0.025, walk=1e-5, within=(-0.1, 0.1))
 
     def observe(self, estimate, epoch, reading):
         ahead = estimate.nav_from_body[:, 0]

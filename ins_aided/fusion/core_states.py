@@ -19,19 +19,28 @@ CORE = (
     State(
         3,
         prior="imu.gyro_bias_sigma",
+        within=(-0.35, 0.35),  # 20 °/s, the worst that data sheets allow
         walk=lambda s: _bias_walk(s.imu.gyro_bias_walk, s.imu.gyro_bias_instability, s.imu.gyro_bias_time_s),
         shown_as=Quantity("Gyro bias", "°/s", XYZ, DEGREES),
     ),
     State(
         3,
         prior="imu.accel_bias_sigma",
+        within=(-2.0, 2.0),
         walk=lambda s: _bias_walk(s.imu.accel_bias_walk, s.imu.accel_bias_instability, s.imu.accel_bias_time_s),
         shown_as=Quantity("Accelerometer bias", "m/s²", XYZ),
     ),
-    State(3, prior="imu.gyro_scale_sigma", saved_as="gyro_scale", shown_as=Quantity("Gyro scale", "%", XYZ, 100.0)),
+    State(
+        3,
+        prior="imu.gyro_scale_sigma",
+        within=(-0.1, 0.1),
+        saved_as="gyro_scale",
+        shown_as=Quantity("Gyro scale", "%", XYZ, 100.0),
+    ),
     State(
         2,
         prior=lambda s: 0.2 * s.imu.gyro_scale_sigma,
+        within=(-0.05, 0.05),
         saved_as="gyro_coupling",
         shown_as=Quantity("Coupling of the z rate", "%", XYZ, 100.0),
     ),
@@ -39,6 +48,7 @@ CORE = (
         3,
         prior="imu.accel_scale_sigma",
         correlation=0.8,  # most of the error is common to the three: a wrong unit or reference voltage
+        within=(-0.15, 0.15),
         saved_as="accel_scale",
         shown_as=Quantity("Accelerometer scale", "%", XYZ, 100.0),
     ),
@@ -47,6 +57,7 @@ CORE = (
         2,
         prior=lambda s: math.radians(s.vehicle.mounting_sigma_deg),
         walk=1e-4,  # the load shifts
+        within=(-0.5, 0.5),
         saved_as="mounting_deg",
         saved_scale=DEGREES,
         shown_as=Quantity("IMU mounting, beyond the settings", "°", ("pitch", "yaw"), DEGREES),
@@ -55,6 +66,7 @@ CORE = (
         3,
         initial=lambda s: np.subtract(s.vehicle.axle_m, s.imu.position_m),
         prior=lambda s: s.vehicle.axle_sigma_m * np.array((1.0, 1 / 3, 1 / 2)),  # a vehicle's proportions
+        within=(-1.0, 1.0),  # widened by its spread, which is the vehicle's size
         saved_as="axle_offset_m",
         shown_as=Quantity("From the IMU to the unsteered axle", "m", XYZ),
     ),

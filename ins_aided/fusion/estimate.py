@@ -35,9 +35,28 @@ class AidStatus(NamedTuple):
     rejected_since_ns: int | None = None
     remark: str = ""
     spacing_ns: int = 0  # between the last two readings
+    unusable: int = 0  # readings that held no measurement
 
 
-_NEVER_SEEN = AidStatus()
+class Misfit(NamedTuple):
+    """How an aid has lately agreed with all the others together."""
+
+    level: float = 0.0  # above 1 it contradicts them
+    since_ns: int = 0  # when that level began to rise
+    trend: Vector = ZERO  # of its innovations, in sigmas of such a mean
+    # Kept only while it is left out, in the residual's own unit:
+    miss: float = 0.0
+    largest_miss: float = 0.0
+    noise: float = 0.0
+
+
+class Alarm(NamedTuple):
+    aid: str = ""
+    stamp_ns: int = -(2**63)
+    onset_ns: int = 0
+
+
+_NEVER_SEEN, _NO_MISFIT, _NO_ALARM = AidStatus(), Misfit(), Alarm()
 _defaults_of: Any = cache(lambda kind: kind())
 
 
@@ -73,7 +92,11 @@ class Estimate:
     tilt_variance_removed: float = 0.0  # by all updates so far
     journal: list[Entry] | None = None  # of the last step, if one is kept
     aids: dict[str, AidStatus] = field(default_factory=dict)
-    memories: dict[type, Any] = field(default_factory=dict)
+    memories: dict[Any, Any] = field(default_factory=dict)
+    left_out: frozenset[str] = frozenset()  # names of aids, and "imu"
+    alarm: Alarm = _NO_ALARM  # the last time that an aid which had earned a say contradicted the others
+    doubted_until_ns: int = -(2**63)  # since any aid did
+    trusted: bool = True  # whether the stated sigmas can be believed
 
     def __post_init__(self) -> None:
         self.values, self.covariance = self.states.start()  # the values of the navigation states are in `nav`
@@ -167,6 +190,9 @@ class Estimate:
 
     def status(self, aid: str) -> AidStatus:
         return self.aids.get(aid, _NEVER_SEEN)
+
+    def misfit(self, aid: str) -> Misfit:
+        return self.memories.get(aid, _NO_MISFIT)
 
     def is_backed_by(self, aid: str, within_s: float) -> bool:
         fused_ns = self.status(aid).last_fused_ns

@@ -25,6 +25,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.grade import infer_gyro_grade
 from ins_aided.fusion.journal import Break
 from ins_aided.fusion.noise import process_noise, review_drift, review_noise
+from ins_aided.fusion.stand_in import predict_without_imu
 from ins_aided.fusion.start import take_alignment
 from ins_aided.fusion.states import ErrorState
 from ins_aided.sensors.epochs import Epoch
@@ -55,16 +56,15 @@ AIDS: tuple[type[Aid[Any]], ...] = (
 class Filter:
     def __init__(self, settings: Settings, more_aids: Sequence[type[Aid[Any]]] = ()) -> None:
         self._settings, kinds = settings, (*AIDS, *more_aids)
-        self._aids = [kind(settings) for kind in kinds if kind.is_on(settings)]
+        self.aids = [kind(settings) for kind in kinds if kind.is_on(settings)]
         self._core = ErrorState(settings, (*CORE, *(state for kind in kinds for state in kind.states)), CORE)
-        self.takes = (Alignment, *dict.fromkeys(aid.takes for aid in self._aids if aid.takes is not Epoch))
+        self.journaling = False  # whether each estimate carries the journal of its step
+        self.takes = (Alignment, *dict.fromkeys(aid.takes for aid in self.aids if aid.takes is not Epoch))
 
-    def step(
-        self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput], journaling: bool = False
-    ) -> Estimate | None:
+    def step(self, before: Estimate | None, epoch: Epoch, inputs: Sequence[FilterInput]) -> Estimate | None:
         """The estimate at the end of the epoch; `before` stays as it was. `inputs` are the epoch's, by stamp."""
         estimate = before.checkpoint() if before else None
-        if estimate and journaling:
+        if estimate and self.journaling:
             estimate.journal = []
         readings: dict[type, list[Any]] = {Epoch: [epoch]}
         for reading in inputs:
@@ -73,15 +73,19 @@ class Filter:
             estimate = take_alignment(estimate, readings[Alignment][-1], self._core, self._settings)
         if estimate is None:
             return None
-        if journaling and estimate.journal is None:
+        if self.journaling and estimate.journal is None:
             estimate.journal = [Break()]
 
-        due = [aid for aid in self._aids if aid.takes in readings]
+        due = [aid for aid in self.aids if aid.takes in readings]
         for aid in due:
             if aid.states and aid.states[-1] not in estimate.states.places:
                 estimate.carry(aid.states)
 
-        predict(estimate, epoch, process_noise(estimate, epoch, self._settings))
+        with_imu = "imu" not in estimate.left_out
+        if with_imu:
+            predict(estimate, epoch, process_noise(estimate, epoch, self._settings))
+        else:
+            predict_without_imu(estimate, epoch)
         if estimate.place_known and not estimate.heading_known and not estimate.stationary:
             allow_for_any_direction(estimate, epoch)
 
@@ -90,7 +94,7 @@ class Filter:
             taken = readings[aid.takes]
             aid.fuse(estimate, epoch, aid.merged(taken) if len(taken) > 1 else taken[0])
 
-        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
+        if with_imu and epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
             infer_gyro_grade(estimate)
             review_noise(estimate, epoch)
             review_drift(estimate, epoch)

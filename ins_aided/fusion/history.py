@@ -2,33 +2,29 @@
 
 import math
 from bisect import bisect_left, insort
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ins_aided.alignment.result import Alignment
-from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Standstill
-from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import HEIGHT
 
-_MOST_WAITING = 20_000
+_UNDO_NS = 7 * NS_PER_S  # how far back a fork can reach
 _HIGHEST_M = 3e6
 _VERDICTS = Standstill, Alignment
 
 
 @dataclass(slots=True)
 class _Step:
-    before: Estimate | None
+    before: Estimate | None  # too old for late readings, only one a second is kept
     epoch: Epoch
     inputs: list[FilterInput]
 
 
-def _due_ns(reading: FilterInput) -> int:
+def due_ns(reading: FilterInput) -> int:
     """Verdicts on an epoch come from other nodes just after it, so they belong to the next."""
     return reading.stamp_ns + isinstance(reading, _VERDICTS)
 
@@ -38,66 +34,68 @@ def _is_sound(estimate: Estimate) -> bool:
     return abs(estimate.nav.item(HEIGHT)) < _HIGHEST_M and math.isfinite(estimate.covariance.item(0))
 
 
-class Fusion:
-    def __init__(self, settings: Settings, more_aids: Sequence[type[Aid[Any]]] = ()) -> None:
+class History:
+    def __init__(self) -> None:
         self.estimate: Estimate | None = None
-        self.journaling = False  # whether each estimate carries the journal of its step
-        self.history_ns = round(settings.filter.history_s * NS_PER_S)  # 0 saves time where nothing comes late
-        self.too_late: Counter[str] = Counter()  # by the type of input
         self.breakdowns = 0
-        self.lateness_s: dict[str, float] = {}  # of the last one that was
-        self._more_aids = more_aids
-        self._filter = Filter(settings, more_aids)
-        self.takes = self._filter.takes
+        self.began_ns = 0  # of a fork
         self._steps: list[_Step] = []
-        self._waiting: list[FilterInput] = []  # stamped after the newest epoch
+        self._settled = 0  # how many of them no late reading can reach
         self._first_stale: int | None = None
 
-    def reconfigure(self, settings: Settings) -> None:
-        """Goes on from the present estimate with other lever arms."""
-        self._filter = Filter(settings, self._more_aids)
+    def add_late(self, reading: FilterInput) -> bool:
+        """Puts it into the step of its stamp, unless that is out of reach."""
+        steps = self._steps
+        if self._settled == len(steps) or due_ns(reading) <= steps[self._settled].epoch.start_ns:
+            return False
+        index = bisect_left(steps, due_ns(reading), key=lambda step: step.epoch.end_ns)
+        insort(steps[index].inputs, reading, key=due_ns)
+        self._first_stale = index if self._first_stale is None else min(index, self._first_stale)
+        return True
 
-    def add(self, reading: FilterInput) -> None:
-        due_ns, steps = _due_ns(reading), self._steps
-        if not steps or due_ns > steps[-1].epoch.end_ns:
-            insort(self._waiting, reading, key=_due_ns)
-            del self._waiting[_MOST_WAITING:]
-        elif due_ns <= steps[0].epoch.start_ns:
-            if isinstance(reading, Alignment) or self.estimate is None:  # from before this filter started
-                return
-            self.too_late[type(reading).__name__] += 1
-            self.lateness_s[type(reading).__name__] = (steps[-1].epoch.end_ns - due_ns) / NS_PER_S
-        else:
-            index = bisect_left(steps, due_ns, key=lambda step: step.epoch.end_ns)
-            insort(steps[index].inputs, reading, key=_due_ns)
-            self._first_stale = index if self._first_stale is None else min(index, self._first_stale)
-
-    def step(self, epoch: Epoch) -> Estimate | None:
-        """Redoes the steps that late inputs have outdated, then takes this one."""
-        if epoch.begins_stream:
-            self.estimate, self._steps, self._first_stale = None, [], None
-            self.too_late.clear()  # they came between the jump in time and its confirmation
+    def step(self, with_filter: Filter, epoch: Epoch, inputs: list[FilterInput], reach_ns: int) -> None:
+        """Redoes the steps that late readings have outdated, then takes this one."""
+        steps = self._steps
         if self._first_stale is not None:
-            self.estimate = self._steps[self._first_stale].before
-            for step in self._steps[self._first_stale :]:
-                step.before = self.estimate
-                self.estimate = self._filter.step(step.before, step.epoch, step.inputs, self.journaling)
-            self._first_stale = None
-
-        inputs = self._take_due(epoch) if self._waiting else []
-        steps, oldest_ns = self._steps, epoch.end_ns - self.history_ns
+            self._redo(with_filter, self._first_stale, steps[self._first_stale].before)
         steps.append(_Step(self.estimate, epoch, inputs))
-        while steps[0].epoch.end_ns < oldest_ns:
-            del steps[0]
-        self.estimate = self._filter.step(self.estimate, epoch, inputs, self.journaling)
+        while (oldest := steps[self._settled]).epoch.end_ns < epoch.end_ns - reach_ns:
+            self._settled += 1
+            if oldest.epoch.end_ns // NS_PER_S == oldest.epoch.start_ns // NS_PER_S:
+                oldest.before = None
+            else:
+                unneeded = bisect_left(
+                    steps, epoch.end_ns - _UNDO_NS, hi=self._settled, key=lambda step: step.epoch.end_ns
+                )
+                del steps[:unneeded]
+                self._settled -= unneeded
+        self.estimate = with_filter.step(self.estimate, epoch, inputs)
         if self.estimate and not _is_sound(self.estimate):
-            self.estimate, self._steps = None, self._steps[-1:]
-            self._steps[0].before = None
+            self.estimate, self._steps, self._settled = None, [_Step(None, epoch, inputs)], 0
             self.breakdowns += 1
-        return self.estimate
 
-    def _take_due(self, epoch: Epoch) -> list[FilterInput]:
-        due = bisect_left(self._waiting, epoch.end_ns + 1, key=_due_ns)
-        inputs = [reading for reading in self._waiting[:due] if _due_ns(reading) > epoch.start_ns]
-        del self._waiting[:due]
-        return inputs
+    def fork(self, with_filter: Filter, from_ns: int, change: Callable[[Estimate], None]) -> "History":
+        """Another history, in which the estimate was changed at about that time, or as near to it as is kept."""
+        # At whole seconds, so that the result is the same however long late readings are waited for.
+        starts = [
+            (index, step.before)
+            for index, step in enumerate(self._steps)
+            if step.before and step.epoch.end_ns // NS_PER_S != step.epoch.start_ns // NS_PER_S
+        ]
+        assert self.estimate
+        earlier = [start for start in starts if start[1].stamp_ns <= from_ns]
+        first, before = (earlier[-1:] or starts or [(len(self._steps), self.estimate)])[0]
+        if from_ns >= self.estimate.stamp_ns:
+            first, before = len(self._steps), self.estimate
+        other, before = History(), before.checkpoint()
+        change(before)
+        other._steps = [_Step(None, step.epoch, list(step.inputs)) for step in self._steps[first:]]
+        other.breakdowns, other.began_ns = self.breakdowns, before.stamp_ns
+        other._redo(with_filter, 0, before)
+        return other
+
+    def _redo(self, with_filter: Filter, first: int, before: Estimate | None) -> None:
+        self.estimate, self._first_stale = before, None
+        for step in self._steps[first:]:
+            step.before = self.estimate
+            self.estimate = with_filter.step(step.before, step.epoch, step.inputs)

@@ -42,6 +42,7 @@ class Solution(NamedTuple):
     covariance: Array  # of position, attitude and velocity, in that order
     twist_covariance: Array  # of the velocity on the vehicle's own axes
     stationary: bool
+    trusted: bool = True  # whether the covariances can be believed
 
 
 class Placing(NamedTuple):
@@ -91,6 +92,7 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         covariance=covariance,
         twist_covariance=twist_covariance,
         stationary=stationary,
+        trusted=estimate.trusted,
     )
 
 

@@ -117,6 +117,7 @@ def _start_again(old: Estimate, alignment: Alignment, core: ErrorState, settings
         sigma_m = 100.0 + 3.0 * max(old.recall(GnssPosition.Memory).sigma_m)
         anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, settings)
         estimate.plane = old.plane
+    estimate.left_out = old.left_out
     for name, status in old.aids.items():
         estimate.note(name, type(status)(status.fused, status.rejected, status.resets))
     if old.heading_known:

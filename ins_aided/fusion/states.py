@@ -13,6 +13,8 @@ from ins_aided.settings import Settings
 
 DEGREES = 180.0 / math.pi
 XYZ, ENU = ("x", "y", "z"), ("east", "north", "up")
+DELAYS_S = -0.5, 1.2  # beyond these a sensor is not late, but on another clock
+_LEAST_RANGE_SIGMAS = 4.0
 # A number, the dotted name of a parameter, or a function of the settings. One number serves all of a state's parts.
 Given = float | str | Callable[[Settings], Any]
 # Load, temperature and tyres differ from day to day, so a saved value keeps this share of its first spread.
@@ -37,7 +39,7 @@ class State:
     prior: Given = 0.0  # the sigma of that first value; 0 fixes the state
     correlation: float = 0.0  # among its parts, at first
     walk: Given = 0.0  # per √s
-    within: tuple[float, float] = (-math.inf, math.inf)  # no correction takes it further
+    within: tuple[float, float] = (-math.inf, math.inf)  # what is physically possible; no correction takes it further
     saved_as: str = ""  # the parameter under `calibration` that carries it to the next drive
     saved_scale: float = 1.0  # from SI to that parameter's unit
     shown_as: Quantity | None = None
@@ -49,6 +51,11 @@ class State:
             values, stated = np.reshape(saved, (2, -1)) / self.saved_scale
             sigmas = np.maximum(stated, _LEAST_SHARE_OF_SPREAD * sigmas)
         return values, sigmas
+
+    def bounds(self, settings: Settings) -> Array:
+        """A row for each part. Settings that give it a wide spread widen them."""
+        first, reach = self._numbers(self.initial, settings), _LEAST_RANGE_SIGMAS * self._numbers(self.prior, settings)
+        return np.column_stack((np.minimum(self.within[0], first - reach), np.maximum(self.within[1], first + reach)))
 
     def variance_per_s(self, settings: Settings) -> Array:
         return self._numbers(self.walk, settings) ** 2 * (self._numbers(self.prior, settings) > 0.0)
@@ -69,7 +76,7 @@ class ErrorState:
             self.places[state] = slice(self.size, self.size + state.size)
             self.size += state.size
         self.variance_per_s = np.concatenate([state.variance_per_s(settings) for state in self.places])
-        self.bounds = np.array([state.within for state in self.places for _ in range(state.size)], float)
+        self.bounds = np.vstack([state.bounds(settings) for state in self.places])
 
     def with_states(self, states: Iterable[State]) -> "ErrorState":
         return ErrorState(self.settings, self.declared, dict.fromkeys((*self.places, *states)))

@@ -3,9 +3,10 @@
 from typing import Any
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.calibration import learnt
-from ins_aided.fusion.history import Fusion
+from ins_aided.fusion.aids.aid import LEFT_OUT
+from ins_aided.fusion.calibration import at_bounds, learnt
 from ins_aided.fusion.noise import Review
+from ins_aided.fusion.stage import Fusion
 
 _RARELY = 0.2  # the share of rejections that still counts as outliers
 
@@ -27,6 +28,7 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
                 "resets": status.resets,
                 "test_ratio": round(min(status.test_ratio, 1e9), 4),
                 "noise_factor": round(status.noise_factor, 3),
+                "unusable": status.unusable,
             }
             for name, status in sorted(estimate.aids.items())
         },
@@ -47,8 +49,19 @@ def fusion_warnings(fusion: Fusion) -> list[str]:
         return warnings
     if not estimate.heading_known:
         warnings.append("no heading source yet: navigating in a frame relative to the start")
+    warnings += [fault.message for fault in fusion.faults if fault.end_ns is None]
+    for state in at_bounds(estimate):
+        if state.shown_as:
+            warnings.append(
+                f"{state.shown_as.title}: has reached what is physically possible, so it hides some fault and is not "
+                "saved; check the sensor's units, clock and mounting"
+            )
     for name, status in sorted(estimate.aids.items()):
-        if status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
+        if status.unusable > max(_RARELY * (status.fused + status.unusable), 5):
+            lacked = "no fix" if name.startswith("gnss") else "no measurement"
+            warnings.append(f"{name}: {status.unusable} messages came with {lacked}")
+        outvoted = any(fault.sensor in name or name == "nhc" for fault in fusion.faults) or status.remark == LEFT_OUT
+        if not outvoted and status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
             cause = status.remark or "they contradict the estimate"
             warnings.append(f"{name}: {status.rejected} of {status.fused + status.rejected} were rejected: {cause}")
     return warnings

@@ -12,8 +12,8 @@ from std_srvs.srv import Trigger
 
 from ins_aided.errors import InputError
 from ins_aided.fusion.calibration import learnt
-from ins_aided.fusion.history import Fusion
 from ins_aided.fusion.solution import solution_of
+from ins_aided.fusion.stage import Fusion
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.nodes import messages, transforms

@@ -22,7 +22,7 @@ _FORMATS = {
     **dict.fromkeys(("alt", "east", "north", "up", "vel_e", "vel_n", "vel_u", "roll", "pitch", "yaw"), "%.4f"),
     **dict.fromkeys(("sigma_e", "sigma_n", "sigma_u", "sigma_vel_e", "sigma_vel_n", "sigma_vel_u"), "%.4g"),
     **dict.fromkeys(("sigma_tilt", "sigma_yaw", "corr_en"), "%.4g"),
-    "stationary": "%.0f",
+    **dict.fromkeys(("stationary", "trusted"), "%.0f"),
 }
 _INDEX = {name: index for index, name in enumerate(_FORMATS)}
 _ROWS_AT_A_TIME = 1000
@@ -54,7 +54,7 @@ class Trajectory:
 
     def append(self, solution: Solution) -> None:
         _fill(
-            self._new_row(solution.stamp_ns),
+            self._new_row(solution.stamp_ns, solution.trusted),
             solution.place or _NOWHERE,
             vector_at(solution.position_m, 0),
             vector_at(solution.velocity_m_s, 0),
@@ -66,7 +66,7 @@ class Trajectory:
 
     def append_estimate(self, estimate: Estimate, imu_position_m: Vector) -> None:
         """The same as appending its solution, in a fraction of the time."""
-        row, placing = self._new_row(estimate.stamp_ns), placing_of(estimate, imu_position_m)
+        row, placing = self._new_row(estimate.stamp_ns, estimate.trusted), placing_of(estimate, imu_position_m)
         _fill_from_estimate(row, estimate.nav, estimate.values, estimate.covariance, placing)
 
     @property
@@ -93,10 +93,11 @@ class Trajectory:
     def as_csv(self) -> str:
         return "".join(self.csv_pieces())
 
-    def _new_row(self, stamp_ns: int) -> Array:
+    def _new_row(self, stamp_ns: int, trusted: bool) -> Array:
         if self._newest_count == _ROWS_AT_A_TIME:
             self._spill_newest()
         self._stamps_ns.append(stamp_ns)
+        self._newest[self._newest_count, -1] = trusted
         self._newest_count += 1
         return self._newest[self._newest_count - 1]
 

@@ -22,8 +22,8 @@ from std_msgs.msg import Bool
 
 from ins_aided.alignment.aligner import Aligner
 from ins_aided.errors import InputError
-from ins_aided.fusion.history import Fusion
 from ins_aided.fusion.solution import Solution
+from ins_aided.fusion.stage import Fusion
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.nodes import messages, wire

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import AidStatus, Estimate
+from ins_aided.fusion.integrity.misfit import note_misfit, note_miss, raise_alarm
 from ins_aided.fusion.states import Quantity, State
 from ins_aided.fusion.update import Innovation, Observation, update
 from ins_aided.sensors.epochs import Epoch
@@ -14,6 +15,7 @@ from ins_aided.settings import Settings
 
 __all__ = ["Aid", "Observation", "State"]
 Input = TypeVar("Input")
+LEFT_OUT = "they were outvoted"
 
 # After a longer silence, earlier agreement says nothing about who is right now.
 _SILENCE_NS = 5 * NS_PER_S
@@ -31,6 +33,7 @@ class Aid(Generic[Input]):
     name: ClassVar[str]  # of its record
     takes: ClassVar[type]  # the type of its readings; `Epoch` for one that needs no sensor
     switch = ""  # the word in the parameter `aids` that turns it on; with none it is always on
+    sensor = ""  # that is blamed where this aid is outvoted; with none, it takes no part in the votes
     shown_as: ClassVar[Quantity | None] = None  # its residual
     states: ClassVar[tuple[State, ...]] = ()
     gate_sigmas = 5.0
@@ -59,6 +62,13 @@ class Aid(Generic[Input]):
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
         return False
 
+    def has_a_say(self, estimate: Estimate) -> bool:
+        """Whether a contradiction is news. It is not where the estimate has yet to agree with this aid."""
+        return True
+
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        """Called as the aid is taken back, so that the estimate gives way to a residual of that size."""
+
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Called with each innovation that has been fused."""
 
@@ -72,8 +82,19 @@ class Aid(Generic[Input]):
         return observation is not None and self.weigh(estimate, observation, reading)
 
     def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
-        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared_in(estimate))
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
+        if self.name in estimate.left_out:
+            note_miss(estimate, self.name, observation)
+            estimate.note(
+                self.name, status._replace(rejected=status.rejected + 1, last_seen_ns=now_ns, remark=LEFT_OUT)
+            )
+            return False
+        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared_in(estimate))
+        step_s = self.interval_s(estimate)
+        if self.sensor:
+            misfit = note_misfit(estimate, self.name, innovation, observation.repeats, self.gate_sigmas, step_s)
+            if misfit.level > 1.0:
+                raise_alarm(estimate, self.name, self.has_a_say(estimate))
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
         silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)
         unbroken = status.last_seen_ns is not None and spacing_ns < silence_ns
@@ -82,7 +103,7 @@ class Aid(Generic[Input]):
         if ratio <= 1.0:
             self.learn(estimate, innovation)
             # Innovations tell about the noise only so far as they are made of it.
-            pace = min(self.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1)
+            pace = min(step_s / _ADAPTATION_TIME_S, 0.1)
             excess = min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0
             factor = status.noise_factor * (1.0 + pace * innovation.noise_share * excess)
             status = AidStatus(
@@ -95,6 +116,7 @@ class Aid(Generic[Input]):
                 last_fused_ns=now_ns,
                 trusted_since_ns=now_ns if trusted_since_ns is None else trusted_since_ns,
                 spacing_ns=spacing_ns,
+                unusable=status.unusable,
             )
             estimate.note(self.name, status)
             return True
@@ -121,6 +143,13 @@ class Aid(Generic[Input]):
     def repeats(self, estimate: Estimate, correlation_time_s: float) -> float:
         return max(correlation_time_s / self.interval_s(estimate), 1.0)
 
+    def agreed_for_s(self, estimate: Estimate) -> float:
+        """The length of the latest run of fused readings."""
+        status = estimate.status(self.name)
+        if status.trusted_since_ns is None or status.last_fused_ns is None:
+            return 0.0
+        return (status.last_fused_ns - status.trusted_since_ns) / NS_PER_S
+
     def rejected_for_s(self, estimate: Estimate) -> float:
         since_ns = estimate.status(self.name).rejected_since_ns
         return 0.0 if since_ns is None else (estimate.stamp_ns - since_ns) / NS_PER_S
@@ -129,4 +158,10 @@ class Aid(Generic[Input]):
         """Records why a reading was not even tried."""
         status = estimate.status(self.name)
         estimate.note(self.name, status._replace(rejected=status.rejected + 1, remark=remark))
+        return False
+
+    def pass_over(self, estimate: Estimate) -> bool:
+        """Counts a reading that holds no measurement, which is no contradiction."""
+        status = estimate.status(self.name)
+        estimate.note(self.name, status._replace(unusable=status.unusable + 1))
         return False

@@ -13,7 +13,7 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
 from ins_aided.fusion.lookback import changes_since
-from ins_aided.fusion.states import ENU, Quantity, State
+from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
@@ -29,22 +29,26 @@ _TREND_TIME_S, _WANDER_ADAPTS_IN_S = 5.0, 20.0
 _WANDER_FACTORS = (0.5, 30.0)
 # A reflection can hold a fix astray for seconds. An estimate that fixes have not lately backed gives way sooner.
 _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
-_ESTABLISHED_NS = 10 * NS_PER_S
+_ESTABLISHED_S = 10.0
+_PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
 _TELLING_CHANGE_M_S = 0.1  # within a second
+_MUCH_BETTER = 4.0  # such a fix, as when RTK sets in, soon overrules what poorer ones have agreed on
 _IDENTITY = np.eye(3)
 
 
 class GnssPosition(Aid[Fix]):
     name, takes, switch = "gnss_position", Fix, "gnss"
+    sensor = "gnss"
     shown_as = Quantity("GNSS position", "m", ENU)
     noise_factors = (0.02, 30.0)
 
     delay = State(
         prior="gnss.delay_sigma_s",
         walk=DELAY_WALK_S,
+        within=DELAYS_S,
         saved_as="gnss_position_delay_s",
         shown_as=Quantity("Delay of the fixes", "s"),
     )
@@ -59,20 +63,30 @@ class GnssPosition(Aid[Fix]):
         place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
         frozen: bool = False  # whether the receiver is repeating that place
 
+    class Lost(NamedTuple):
+        stamp_ns: int | None = None  # of the last message, if it had no fix
+
+    class Proof(NamedTuple):
+        distance_m: float = 0.0  # over which fixes have borne out the heading
+        turns: int = 0  # of the estimate
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._antenna_body = antenna_body(settings)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
         if not reading.usable:
-            return self.decline(estimate, "the receiver has no fix")
+            estimate.remember(self.Lost(reading.stamp_ns))
+            return self.pass_over(estimate)
+        estimate.memories.pop(self.Lost, None)
         # No vehicle stops dead, so a place that it passed at speed comes again only from a receiver that has lost it.
         if reading.place[:2] == estimate.recall(self.Passing).place:
             estimate.remember(self.Passing(reading.place[:2], frozen=True))
             return self.decline(estimate, "the receiver repeats its last position")
         if not estimate.place_known:
             self._anchor(estimate, reading)
-        self._compare_with_reckoning(estimate, epoch, reading)
+        if self.name not in estimate.left_out:
+            self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
         fused = super().fuse(estimate, epoch, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
@@ -85,6 +99,10 @@ class GnssPosition(Aid[Fix]):
         (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
         if not estimate.heading_known:
             estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m[0])))
+        proved_m, turns = estimate.recall(self.Proof)
+        if turns != estimate.turns or proved_m < _PROOF_M + _PROOF_SIGMAS * sigma_m[0]:
+            proved_m = proved_m * (turns == estimate.turns) + estimate.speed_m_s * step_s * estimate.heading_known
+            estimate.remember(self.Proof(proved_m, estimate.turns))
         kept = math.exp(-step_s / _TREND_TIME_S)
         trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
         east, north, up = (min(part**2, 9.0) for part in trend)
@@ -122,13 +140,16 @@ class GnssPosition(Aid[Fix]):
         change_m_s = math.hypot(*changes_since(estimate.trail, 1.0)[0][:2])
         return layout.NOTHING if change_m_s > _TELLING_CHANGE_M_S else estimate.place_of(self.delay)
 
+    def has_a_say(self, estimate: Estimate) -> bool:
+        (proved_m, turns), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]
+        proved = turns == estimate.turns and proved_m >= min(_PROOF_M + _PROOF_SIGMAS * sigma_m, _MOST_PROOF_M)
+        return self.agreed_for_s(estimate) > _ESTABLISHED_S and (proved or estimate.stationary)
+
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.POSITION, np.full(3, miss**2))
+
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
-        status = estimate.status(self.name)
-        established = (
-            status.trusted_since_ns is not None
-            and status.last_fused_ns is not None
-            and status.last_fused_ns - status.trusted_since_ns > _ESTABLISHED_NS
-        )
+        established = self.agreed_for_s(estimate) > _ESTABLISHED_S
         rejected_s = self.rejected_for_s(estimate)
         if rejected_s < (_PATIENCE_S if established else _SHORT_PATIENCE_S):
             return False
@@ -136,7 +157,7 @@ class GnssPosition(Aid[Fix]):
         if miss_m > _TOO_FAR_TO_LINEARISE_M:
             self._anchor(estimate, reading)
         else:
-            estimate.loosen(layout.POSITION, np.full(3, miss_m**2))
+            self.loosen_for(estimate, miss_m)
         # Whatever made the position drift may still be at work.
         drift_m_s = min(miss_m / rejected_s, 1.0 + 0.1 * estimate.speed_m_s)
         estimate.loosen(layout.VELOCITY, np.full(3, drift_m_s**2))
@@ -187,6 +208,8 @@ class GnssPosition(Aid[Fix]):
         by_odometry = estimate.has_odometry(2.0) and not estimate.stationary
         stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
+        if memory.sigma_m[0] > _MUCH_BETTER * stated_m[0] * math.sqrt(max(memory.wander[0], 1.0)):
+            estimate.note(self.name, estimate.status(self.name)._replace(trusted_since_ns=None))
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
             larger = 1.0 if by_odometry else max(wander, 1.0)
             sigma_m *= math.sqrt(larger)

@@ -10,7 +10,7 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_velocity
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import ENU, Quantity, State
+from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.tuples import scaled, vector_at
 from ins_aided.sensors.epochs import Epoch
@@ -23,19 +23,27 @@ _ERROR_LASTS_S = 2.0  # receivers smooth, and reflections last
 _GROSS_SHARE = 0.15
 _LONGEST_DISTRUST_S = 60.0
 _UPWARD_DILUTION = 2.0
+_BIAS_M_S, _BIAS_LASTS_S = 0.02 * np.array((1.0, 1.0, _UPWARD_DILUTION)), 300.0
+_AGREED_S = 10.0
+_LOST_FOR_NS = 5 * NS_PER_S
+_IDENTITY = np.eye(3)
 
 
 class GnssVelocityAid(Aid[GnssVelocity]):
     name, takes, switch = "gnss_velocity", GnssVelocity, "gnss"
+    sensor = "gnss"
     shown_as = Quantity("GNSS velocity", "m/s", ENU)
     noise_factors = (0.05, 100.0)
 
     delay = State(
         prior="gnss.delay_sigma_s",
         walk=DELAY_WALK_S,
+        within=DELAYS_S,
         saved_as="gnss_velocity_delay_s",
         shown_as=Quantity("Delay of GNSS velocity", "s"),
     )
+
+    bias = State(3, prior=lambda _: _BIAS_M_S)  # east, north and up; it lasts minutes, and would outweigh the fixes
 
     class Memory(NamedTuple):
         seen_moving_ns: int | None = None  # if the last reading showed motion
@@ -47,20 +55,26 @@ class GnssVelocityAid(Aid[GnssVelocity]):
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: GnssVelocity) -> bool:
         speed = math.hypot(*reading.velocity_enu_m_s[:2].tolist())
-        if not math.isfinite(speed):
-            return self.decline(estimate, "the velocity is not finite")
+        lost_ns = estimate.recall(GnssPosition.Lost).stamp_ns  # drivers go on publishing a velocity without a fix
+        if not math.isfinite(speed) or (lost_ns is not None and reading.stamp_ns - lost_ns < _LOST_FOR_NS):
+            return self.pass_over(estimate)
         if estimate.recall(GnssPosition.Passing).frozen:
             return self.decline(estimate, "the receiver repeats its last position")
-        moving_ns = reading.stamp_ns if speed > _SURELY_MOVING_M_S else None
+        moving_ns = reading.stamp_ns if speed > max(_SURELY_MOVING_M_S, 3.0 * reading.sigma_m_s) else None
         estimate.remember(self.Memory(moving_ns, estimate.recall(self.Memory).distrust_s))
         if not estimate.georeferenced:
             return False
+        kept = math.exp(-self.interval_s(estimate) / _BIAS_LASTS_S)
+        estimate.fade(estimate.place_of(self.bias), np.full(3, kept), (1.0 - kept**2) * _BIAS_M_S**2)
         observation = self.observe(estimate, epoch, reading)
-        if not self._is_trusted(estimate, observation):
+        if not self._is_trusted(estimate, observation, reading.sigma_m_s):
             return self.decline(estimate, "it contradicts the fixes; it must be east, north and up")
         return self.weigh(estimate, observation, reading)
 
-    def _is_trusted(self, estimate: Estimate, observation: Observation) -> bool:
+    def has_a_say(self, estimate: Estimate) -> bool:
+        return self.agreed_for_s(estimate) > _AGREED_S
+
+    def _is_trusted(self, estimate: Estimate, observation: Observation, stated_m_s: float) -> bool:
         """A velocity in another frame would pass the gate while the heading is loose, and then turn the heading.
 
         It also agrees by chance on some courses, so after a gross miss it must agree for longer than it missed.
@@ -69,7 +83,9 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         (moving_ns, distrust_s), delay = estimate.recall(self.Memory), estimate.index_of(self.delay)
         delay_sigma_s = math.sqrt(estimate.covariance[delay, delay])
         late_m_s = math.hypot(*observation.jacobian[:2, delay].tolist()) * delay_sigma_s
-        gross_m_s = _GROSS_SHARE * estimate.speed_m_s + 3.0 * min(math.sqrt(observation.variance[0]) + late_m_s, 0.5)
+        gross_m_s = _GROSS_SHARE * estimate.speed_m_s + 3.0 * max(
+            min(math.sqrt(observation.variance[0]) + late_m_s, 0.5), stated_m_s
+        )
         if math.hypot(*observation.residual[:2].tolist()) < gross_m_s or not estimate.is_backed_by(
             "gnss_position", 2.0
         ):
@@ -86,8 +102,14 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + estimate.values.item(delay)
         measured = vector_at(reading.velocity_enu_m_s, 0)
         miss_m_s, jacobian, acceleration = antenna_velocity(estimate.motion, self._antenna_body, age_s, measured)
-        residual, jacobian[:, delay] = np.array(miss_m_s), scaled(acceleration, -1.0)
-        own = self.settings.gnss.velocity_sigma**2 * estimate.status(self.name).noise_factor
+        bias = estimate.place_of(self.bias)
+        residual, jacobian[:, delay], jacobian[:, bias] = (
+            miss_m_s - estimate.values[bias],
+            scaled(acceleration, -1.0),
+            _IDENTITY,
+        )
+        # The stated sigma is a claim, so it can only make the reading weigh less.
+        own = max(self.settings.gnss.velocity_sigma**2 * estimate.status(self.name).noise_factor, reading.sigma_m_s**2)
         common = (_TIMING_JITTER_S * math.hypot(*acceleration)) ** 2
         common += (estimate.covariance.item(layout.HEADING, layout.HEADING) * estimate.speed_m_s) ** 2
         variance = np.array((own + common, own + common, _UPWARD_DILUTION**2 * own + common))

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.anchoring import turn_to_heading
 from ins_aided.fusion.axle import yaw_then
@@ -23,11 +24,13 @@ _PATIENCE_S = 5.0
 
 class HeadingAid(Aid[Heading]):
     name, takes, switch = "heading", Heading, "heading"
+    sensor = "heading"
     shown_as = Quantity("Heading", "°", scale=DEGREES)
     noise_factors = (0.25, 25.0)
 
     offset = State(
         prior=math.radians(2.0),  # as well as two antennas are lined up by eye
+        within=(-0.2, 0.2),
         shown_as=Quantity("Offset of the heading, beyond the setting", "°", scale=DEGREES),
     )
 
@@ -49,6 +52,12 @@ class HeadingAid(Aid[Heading]):
         return Observation(
             np.array((residual,)), row[None], np.array((variance,)), self.repeats(estimate, _ERROR_LASTS_S)
         )
+
+    def has_a_say(self, estimate: Estimate) -> bool:
+        return self.agreed_for_s(estimate) > 1.0 or estimate.is_placed(_PATIENCE_S)
+
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.covariance[layout.HEADING, layout.HEADING] += miss**2
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Heading) -> bool:
         """Where no position vouches for the estimate's heading, the sensor is believed."""

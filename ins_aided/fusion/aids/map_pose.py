@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import antenna_position
 from ins_aided.fusion.aids.pose_hint import move_to
@@ -29,6 +30,7 @@ _UNKNOWN_M, _UNKNOWN_RAD = 10.0, 0.5
 
 class MapPoseAid(Aid[MapPose]):
     name, takes, switch = "pose", MapPose, "pose"
+    sensor = "pose"
     shown_as = Quantity("Pose on the map", "m, rad", ("east", "north", "yaw"))
     noise_factors = (0.25, 25.0)
 
@@ -64,6 +66,12 @@ class MapPoseAid(Aid[MapPose]):
             np.square((estimate.speed_m_s, estimate.speed_m_s, estimate.rate_body_rad_s[2])) * _TIMING_JITTER_S**2
         )
         return Observation(residual, jacobian, variance, self.repeats(estimate, _ERROR_LASTS_S))
+
+    def has_a_say(self, estimate: Estimate) -> bool:
+        return self.agreed_for_s(estimate) > _PATIENCE_S
+
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.NAVIGATION, miss**2 * np.array((0, 0, 1, 0, 0, 0, 1, 1, 0)))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: MapPose) -> bool:
         if self.rejected_for_s(estimate) < _PATIENCE_S or estimate.is_backed_by("gnss_position", _PATIENCE_S):

@@ -31,6 +31,7 @@ _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
 _JOLTS_RAD_M = 0.2  # rough ground makes a skid-steered base skid as if it were turning this much
 _PATIENCE_S = 5.0
+_GAINS = -0.02, 0.05  # rad per m/s²: 3° for a tenth of g is more than tyres or springs give
 _FREE_M_S = 100.0  # a sigma that says nothing
 # Columns of the running sums. Those of the Jacobian follow.
 _RESIDUAL, _FORWARD, _TURNING, _DURATION, _JACOBIAN = range(5)
@@ -38,6 +39,7 @@ _RESIDUAL, _FORWARD, _TURNING, _DURATION, _JACOBIAN = range(5)
 
 class NonHolonomic(Aid[Epoch]):
     name, takes, switch = "nhc", Epoch, "nhc"
+    sensor = "vehicle"
     shown_as = Quantity("No sideways or vertical slip", "m/s", ("sideways", "vertical"))
     gate_sigmas = 8.0
     spared = layout.ALL_SCALES
@@ -46,12 +48,14 @@ class NonHolonomic(Aid[Epoch]):
     slip_gain = State(
         initial="vehicle.slip_gain",
         prior="vehicle.slip_gain",
+        within=_GAINS,
         saved_as="slip_gain",
         shown_as=Quantity("Tyre slip in corners", "° per m/s²", scale=DEGREES),
     )
     pitch_gain = State(
         initial="vehicle.pitch_gain",
         prior="vehicle.pitch_gain",
+        within=_GAINS,
         saved_as="pitch_gain",
         shown_as=Quantity("Pitch on the springs", "° per m/s²", scale=DEGREES),
     )
@@ -107,12 +111,15 @@ class NonHolonomic(Aid[Epoch]):
             variance[0] = _FREE_M_S**2
         return Observation(mean[:, _RESIDUAL].copy(), mean[:, _JACOBIAN:].copy(), variance, repeats)
 
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
+
     def recover(self, estimate: Estimate, observation: Observation, reading: Epoch) -> bool:
         """No skid lasts this long: the velocity has gone wrong, or the IMU has been knocked."""
         if self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
         knock_rad = 0.25 * math.radians(self.settings.vehicle.mounting_sigma_deg)
-        estimate.loosen(layout.VELOCITY, np.full(3, observation.residual @ observation.residual))
+        self.loosen_for(estimate, math.hypot(*observation.residual))
         estimate.loosen(layout.MOUNTING, np.full(2, knock_rad**2))
         return True
 

@@ -12,7 +12,7 @@ from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.aids.wheel import steadied
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DEGREES, Quantity, State
+from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.geometry.rotations import wrap
 from ins_aided.sensors.epochs import Epoch
@@ -54,11 +54,17 @@ def _step_to(estimate: Estimate, pose: OdometryPose) -> _Step | None:
 
 class OdometrySpeed(Aid[OdometryPose]):
     name, takes, switch = "odometry", OdometryPose, "odometry"
+    sensor = "odometry"
     shown_as = Quantity("Speed by visual or lidar odometry", "m/s", ("forward", "sideways"))
     noise_factors = (0.05, 100.0)
 
-    scale = State(prior=0.02, walk=1e-4, shown_as=Quantity("Scale of visual or lidar odometry", "%", scale=100.0))
-    delay = State(prior=0.1)
+    scale = State(
+        prior=0.02,
+        walk=1e-4,
+        within=(-0.15, 0.15),
+        shown_as=Quantity("Scale of visual or lidar odometry", "%", scale=100.0),
+    )
+    delay = State(prior=0.1, within=DELAYS_S)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> bool:
         step, pace = _step_to(estimate, reading), estimate.recall(_Poses).pace
@@ -87,21 +93,25 @@ class OdometrySpeed(Aid[OdometryPose]):
         mistimed = math.hypot(_TIMING_JITTER_S, 0.25 * step.duration_s) * change[:2]
         return Observation(residual, jacobian, variance + mistimed**2, self.repeats(estimate, _ERROR_LASTS_S))
 
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
+
     def recover(self, estimate: Estimate, observation: Observation, reading: OdometryPose) -> bool:
         """It is believed where nothing sides with the estimate."""
         backed = estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S)
         if backed or self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
-        estimate.loosen(layout.VELOCITY, np.full(3, observation.residual @ observation.residual))
+        self.loosen_for(estimate, math.hypot(*observation.residual))
         return True
 
 
 class OdometryTurn(TurnRate[OdometryPose]):
     name, takes, switch = "odometry_turn", OdometryPose, "odometry"
+    sensor = "odometry"
     shown_as = Quantity("Yaw rate by visual or lidar odometry", "°/s", scale=DEGREES)
 
-    scale = State(prior=0.01)
-    curvature = State(prior=0.002)
+    scale = State(prior=0.01, within=(-0.1, 0.1))
+    curvature = State(prior=0.002, within=(-0.02, 0.02))
 
     class Memory(Sums):
         pass

@@ -54,7 +54,7 @@ class TurnRate(Aid[Input]):
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
         turning = self.turning(estimate, reading)
-        if turning is None or estimate.stationary:
+        if turning is None or estimate.stationary or "imu" in estimate.left_out:
             estimate.remember(self.Memory())
             return False
         sums = self._summed(estimate, epoch, turning)

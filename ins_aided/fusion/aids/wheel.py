@@ -12,7 +12,7 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DEGREES, Quantity, State
+from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.update import Observation
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
@@ -62,21 +62,28 @@ def skidding(estimate: Estimate) -> float:
 
 def wheels_rest(estimate: Estimate) -> bool:
     resting_ns = estimate.recall(Wheel.Memory).resting_ns
-    return resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S
+    return resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S and Wheel.name not in estimate.left_out
 
 
 class Wheel(Aid[WheelSpeed]):
     name, takes, switch = "wheel", WheelSpeed, "wheel"
+    sensor = "wheel"
     shown_as = Quantity("Wheel speed", "m/s", ("forward", "sideways"))
     noise_factors = (0.05, 100.0)
 
     scale = State(
         prior="wheel.scale_sigma",
         walk=1.5e-4,  # tyres warm up
+        within=(-0.15, 0.15),
         saved_as="wheel_scale",
         shown_as=Quantity("Wheel speed scale", "%", scale=100.0),
     )
-    delay = State(prior="wheel.delay_sigma_s", saved_as="wheel_delay_s", shown_as=Quantity("Delay of wheel speed", "s"))
+    delay = State(
+        prior="wheel.delay_sigma_s",
+        within=DELAYS_S,
+        saved_as="wheel_delay_s",
+        shown_as=Quantity("Delay of wheel speed", "s"),
+    )
 
     class Memory(NamedTuple):
         resting_ns: int | None = None  # the last reading's stamp, if it showed no motion at all
@@ -128,32 +135,50 @@ class Wheel(Aid[WheelSpeed]):
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
 
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
+
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
         """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
         backed = estimate.is_placed(_PATIENCE_S)
         if backed or reading.speed_m_s == 0.0 or self.rejected_for_s(estimate) < _PATIENCE_S:
             return False
-        estimate.loosen(layout.VELOCITY, np.full(3, observation.residual @ observation.residual))
+        self.loosen_for(estimate, math.hypot(*observation.residual))
         return True
 
 
 class WheelTurn(TurnRate[WheelSpeed]):
     name, takes, switch = "wheel_turn", WheelSpeed, "wheel"
+    sensor = "wheel"
     shown_as = Quantity("Yaw rate of the wheels", "°/s", scale=DEGREES)
 
     scale = State(
         prior="wheel.turn_scale_sigma",
         walk=1e-3,  # the ground changes
+        within=(-0.5, 1.5),
         saved_as="wheel_turn_scale",
         shown_as=Quantity("Scale of the wheels' yaw rate", "%", scale=100.0),
     )
-    curvature = State(prior=0.02, walk=2e-4)  # wheels that differ by 1 %, half a metre apart
+    curvature = State(prior=0.02, walk=2e-4, within=(-0.2, 0.2))  # wheels that differ by 1 %, half a metre apart
 
     class Memory(Sums):
         pass
 
+    class Last(NamedTuple):
+        stamp_ns: int = 0
+        rate_rad_s: float = math.nan
+
     def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
         return _mean(readings)
+
+    def fuse(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
+        if "imu" in estimate.left_out and (turning := self.turning(estimate, reading)):
+            rate_rad_s = (
+                turning.rate_rad_s - estimate.values.item(estimate.index_of(self.curvature)) * turning.speed_m_s
+            )
+            gain = 1.0 + estimate.values.item(estimate.index_of(self.scale))
+            estimate.remember(self.Last(reading.stamp_ns, rate_rad_s / gain))  # to stand in for the gyro
+        return super().fuse(estimate, epoch, reading)
 
     def turning(self, estimate: Estimate, reading: WheelSpeed) -> Turning | None:
         memory = estimate.recall(Wheel.Memory)

@@ -37,6 +37,8 @@ class ZeroVelocity(Aid[Standstill]):
     spared = layout.GYRO_SCALES
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Standstill) -> bool:
+        if "imu" in estimate.left_out:  # the verdict is the IMU's
+            return False
         # It has no switch: turned off, it still judges the detector's verdict, on a copy.
         judged = estimate if "zvu" in self.settings.aids else estimate.checkpoint()
         estimate.stationary = self._is_plausible(judged, epoch, reading) and super().fuse(judged, epoch, reading)

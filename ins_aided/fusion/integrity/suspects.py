@@ -1,0 +1,84 @@
+"""Who may be at fault when aids contradict each other, and what it takes to be believed again."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.estimate import Estimate
+from ins_aided.sensors.samples import NS_PER_S
+
+IMU = "imu"
+# Where the data cannot tell, the first is blamed: wheels slip and fixes jump far more often than an IMU fails.
+_LIKELIEST_FIRST = ("wheel", "odometry", "gnss", "pose", "heading", "vehicle", IMU)
+_PRESENT_NS = 3 * NS_PER_S
+_CLOSED_SHARE = 0.3  # of its largest miss
+# A steady offset that outlasts this is taken for the estimate's own. With odometry that drifts more slowly.
+_PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0}
+_GNSS_PATIENCE_ON_WHEELS_S, _USUAL_PATIENCE_S = 60.0, 25.0
+_BIAS_STEP = np.repeat((0.05, 0.5), 3)  # rad/s and m/s², that a knock or a new zeroing may have left
+
+
+class Suspect(NamedTuple):
+    sensor: str
+    aids: frozenset[str]  # that are left out with it
+
+
+def suspects(aids: Sequence[Aid[Any]], estimate: Estimate) -> list[Suspect]:
+    """The likeliest first. One that is part of another comes before it."""
+    present: dict[str, set[str]] = {}
+    for aid in aids:
+        if aid.sensor and aid.name not in estimate.left_out and _is_present(estimate, aid.name):
+            present.setdefault(aid.sensor, set()).add(aid.name)
+    alarmed = next(aid for aid in aids if aid.name == estimate.alarm.aid)
+    found = [Suspect(sensor, frozenset(names)) for sensor, names in present.items()]
+    found.insert(0, Suspect(alarmed.sensor, frozenset((alarmed.name,))))
+    if "vehicle" in present and "wheel" in present:  # carried or towed, it leaves its wheels behind as well
+        found.append(Suspect("vehicle", frozenset(present["vehicle"] | present["wheel"])))
+    if IMU not in estimate.left_out:
+        found.append(Suspect(IMU, frozenset((IMU,))))
+    order = {sensor: place for place, sensor in enumerate(_LIKELIEST_FIRST)}
+    if alarmed.sensor != "vehicle":  # the constraint is the first to feel any error of the velocity
+        order[alarmed.sensor] = -1
+    return sorted(dict.fromkeys(found), key=lambda each: order.get(each.sensor, 0))
+
+
+def leave_out(estimate: Estimate, suspect: Suspect) -> None:
+    estimate.left_out |= suspect.aids
+    _forget_misfits(estimate)
+
+
+def take_back(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) -> None:
+    """Lets the estimate give way to what is left of the miss. The sensor must then agree in how things change."""
+    estimate.left_out -= suspect.aids
+    for aid in aids:
+        if aid.name in suspect.aids:
+            aid.loosen_for(estimate, estimate.misfit(aid.name).miss)
+    if suspect.sensor == IMU:
+        estimate.loosen(slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), _BIAS_STEP**2)
+    _forget_misfits(estimate)
+
+
+def has_come_back(estimate: Estimate, suspect: Suspect) -> bool:
+    """Whether its misses have closed. A gate that has merely widened with time is no agreement."""
+    misfits = [estimate.misfit(name) for name in suspect.aids if _is_present(estimate, name)]
+    closed = all(each.miss < max(_CLOSED_SHARE * each.largest_miss, 3.0 * each.noise) for each in misfits)
+    return suspect.sensor == IMU or (closed and bool(misfits))
+
+
+def patience_s(estimate: Estimate, suspect: Suspect) -> float:
+    if suspect.sensor == "gnss" and estimate.has_odometry(2.0):
+        return _GNSS_PATIENCE_ON_WHEELS_S
+    return _PATIENCE_S.get(suspect.sensor, _USUAL_PATIENCE_S)
+
+
+def _is_present(estimate: Estimate, aid: str) -> bool:
+    seen_ns = estimate.status(aid).last_seen_ns
+    return seen_ns is not None and estimate.stamp_ns - seen_ns < _PRESENT_NS
+
+
+def _forget_misfits(estimate: Estimate) -> None:
+    for name in estimate.aids.keys() - estimate.left_out:
+        estimate.memories.pop(name, None)
