@@ -3,24 +3,30 @@
 Where the recording has a reference attitude, or --reference gives one, the actual errors are shown too.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ins_aided.alignment.comparison import compare_methods, steady_field
 from ins_aided.cli import options
 from ins_aided.cli.span import add_span, span_from
 from ins_aided.errors import InputError
-
-if TYPE_CHECKING:
-    from ins_aided.geometry.magnetic_model import EarthField
-    from ins_aided.kernels import Array
-    from ins_aided.recordings.recording import Reference
-    from ins_aided.sensors.samples import ImuSamples, WheelSpeed
-    from ins_aided.settings import Settings
+from ins_aided.evaluation.report.alignment_table import alignment_csv, alignment_text
+from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
+from ins_aided.geometry.magnetic_model import EarthField, expected_field
+from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.kernels import Array
+from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
+from ins_aided.recordings.recording import Reference
+from ins_aided.sensors.conditioning import Conditioner
+from ins_aided.sensors.epochs import EpochCutter
+from ins_aided.sensors.samples import ImuSamples, WheelSpeed
+from ins_aided.settings import Settings
+from ins_aided.stationarity.detector import StopDetector
 
 _SHORTEST_STOP_S = 2.0
 _MARGIN_S = 0.5  # the detector overlooks the last of the braking and the first of the pulling away
@@ -44,17 +50,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    import numpy as np
-
-    from ins_aided.alignment.comparison import compare_methods, steady_field
-    from ins_aided.evaluation.report.alignment_table import alignment_csv, alignment_text
-    from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
-    from ins_aided.geometry.magnetic_model import expected_field
-    from ins_aided.geometry.rotations import matrix_from_euler
-    from ins_aided.recordings.load import load_recording
-    from ins_aided.recordings.outputs import write_together
-    from ins_aided.sensors.conditioning import Conditioner
-
     if arguments.reference and not all(map(math.isfinite, arguments.reference)):
         raise InputError("--reference needs three finite angles, in degrees")
     if arguments.out and (arguments.out / "alignment.csv").resolve() in map(Path.resolve, arguments.recording):
@@ -124,9 +119,6 @@ def _at_rest(
 
 def _stops(imu: ImuSamples, wheels: Sequence[WheelSpeed], settings: Settings) -> Iterator[tuple[float, float]]:
     """When each begins and ends, in seconds after the first sample."""
-    from ins_aided.sensors.epochs import EpochCutter
-    from ins_aided.stationarity.detector import StopDetector
-
     detector, cutter, start_ns = StopDetector(settings), EpochCutter(settings.filter.rate_hz), int(imu.stamps_ns[0])
     waiting = sorted(wheels, key=lambda wheel: -wheel.stamp_ns)
     began_s, still_s = None, 0.0
@@ -144,10 +136,6 @@ def _stops(imu: ImuSamples, wheels: Sequence[WheelSpeed], settings: Settings) ->
 
 
 def _mean_attitude(reference: Reference | None, first_ns: int, last_ns: int) -> Array | None:
-    import numpy as np
-
-    from ins_aided.geometry.rotations import matrix_from_euler
-
     if reference is None:
         return None
     angles = reference.roll_pitch_yaw_rad[(reference.stamps_ns >= first_ns) & (reference.stamps_ns <= last_ns)]

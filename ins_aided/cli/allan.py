@@ -3,24 +3,23 @@
 import argparse
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from ins_aided.calibration.allan.analysis import NoiseAnalysis, analyse, in_si
+from ins_aided.calibration.allan.noise_model import NoiseTerms
 from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
 from ins_aided.errors import InputError
+from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
+from ins_aided.recordings.allan_files import noise_files, table_lines
+from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
 from ins_aided.settings import Settings
-
-if TYPE_CHECKING:
-    from ins_aided.calibration.allan.analysis import NoiseAnalysis
-    from ins_aided.calibration.allan.noise_model import NoiseTerms
 
 _SAMPLES_AT_A_TIME = 20_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recording", type=Path, nargs="+", metavar="RECORDING", help="an IMU at rest; several are set side by side"
-    )
+    options.add_recording(parser, "an IMU at rest; several are set side by side")
     options.add_out(parser)
     options.add_settings(parser)
     parser.add_argument("--keep-all", action="store_true", help="do not leave out handling and bumps")
@@ -35,9 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ins_aided.recordings.allan_files import noise_files, table_lines
-    from ins_aided.recordings.outputs import write_together
-
     settings = options.settings_from(arguments)
     data_sheet = _data_sheet(arguments)
     files: dict[str, str] = {}
@@ -67,10 +63,7 @@ def execute(arguments: argparse.Namespace) -> None:
     print("Wrote", ", ".join(str(arguments.out / name) for name in files))
 
 
-def _analyse(path: Path, settings: Settings, trim: bool) -> tuple["NoiseAnalysis", str, list[str]]:
-    from ins_aided.calibration.allan.analysis import analyse, in_si
-    from ins_aided.recordings.load import load_recording
-
+def _analyse(path: Path, settings: Settings, trim: bool) -> tuple[NoiseAnalysis, str, list[str]]:
     loaded = load_recording([path], settings)
     imu, dropped = in_si(loaded.recording.imu, loaded.settings, loaded.recording.imu_parts(_SAMPLES_AT_A_TIME))
     topic = loaded.settings.recording.imu_topic
@@ -83,10 +76,7 @@ def _analyse(path: Path, settings: Settings, trim: bool) -> tuple["NoiseAnalysis
         raise InputError("; ".join((f"{path}: {error}", *dropped))) from None
 
 
-def _data_sheet(arguments: argparse.Namespace) -> dict[str, "NoiseTerms"]:
-    from ins_aided.calibration.allan.noise_model import NoiseTerms
-    from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
-
+def _data_sheet(arguments: argparse.Namespace) -> dict[str, NoiseTerms]:
     degree, micro_g = math.radians(1.0), 1e-6 * STANDARD_GRAVITY_M_S2
     sheet = {}
     for sensor, to_si in (("gyro", (degree, degree / 3600.0)), ("accel", (micro_g, micro_g))):

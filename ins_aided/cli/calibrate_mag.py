@@ -3,23 +3,24 @@
 Record the sensor where it is mounted while it is turned through all attitudes, or driven in level circles.
 """
 
-from __future__ import annotations
-
 import argparse
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ins_aided.calibration.magnetometer.fit import IronCalibration, calibrate_iron
 from ins_aided.cli import options
 from ins_aided.cli.span import add_span, span_from
 from ins_aided.errors import InputError
+from ins_aided.geometry.magnetic_model import EarthField, expected_field
+from ins_aided.kernels import Array
+from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
+from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.settings import Settings
-
-if TYPE_CHECKING:
-    from ins_aided.calibration.magnetometer.fit import IronCalibration
-    from ins_aided.geometry.magnetic_model import EarthField
-    from ins_aided.kernels import Array
+from ins_aided.settings.files import parameter_file_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,14 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    import numpy as np
-
-    from ins_aided.calibration.magnetometer.fit import calibrate_iron
-    from ins_aided.geometry.magnetic_model import expected_field
-    from ins_aided.recordings.load import load_recording
-    from ins_aided.recordings.outputs import write_together
-    from ins_aided.sensors.conditioning import Conditioner
-
     loaded = load_recording(arguments.recording, options.settings_from(arguments), needs_imu=False)
     recording, source = loaded.recording, arguments.recording[0]
     for note in loaded.notes:
@@ -94,8 +87,6 @@ def _units_only(settings: Settings) -> Settings:
 
 
 def _parameter_file(calibration: IronCalibration) -> str:
-    from ins_aided.settings.files import parameter_file_text
-
     values = {
         "mag.hard_iron_t": (calibration.hard_iron_t.round(10) + 0.0).tolist(),
         "mag.soft_iron": (calibration.soft_iron.ravel().round(6) + 0.0).tolist(),
@@ -112,8 +103,6 @@ def _verdict(calibration: IronCalibration) -> str:
 
 
 def _notes(calibration: IronCalibration, seconds: Array, fields_t: Array, expected: EarthField) -> list[str]:
-    import numpy as np
-
     notes = list(calibration.remarks)
     if not calibration.kept.all():
         notes.append(f"{(~calibration.kept).sum()} of {len(seconds)} readings do not fit and are left out")
@@ -133,8 +122,6 @@ def _notes(calibration: IronCalibration, seconds: Array, fields_t: Array, expect
 
 
 def _result(calibration: IronCalibration, fields_t: Array) -> list[str]:
-    import numpy as np
-
     read_t = fields_t[calibration.kept]
     before_t, after_t = calibration.strengths_t(read_t), calibration.strengths_t(calibration.corrected(read_t))
     hard_iron = ", ".join(f"{value:.2f}" for value in calibration.hard_iron_t * 1e6)

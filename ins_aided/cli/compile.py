@@ -3,7 +3,12 @@
 import argparse
 import os
 
+from ins_aided import kernels
 from ins_aided.errors import InputError
+from ins_aided.evaluation.offline import navigate
+from ins_aided.fusion.lookback import changes_since
+from ins_aided.settings import Settings
+from ins_aided.simulation import Gnss, Leg, Magnetometer, Scenario, Wheel, simulate
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,12 +16,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from ins_aided import kernels
-    from ins_aided.evaluation.offline import navigate
-    from ins_aided.fusion.lookback import changes_since
-    from ins_aided.settings import Settings
-    from ins_aided.simulation import Gnss, Leg, Magnetometer, Scenario, Wheel, simulate
-
     if os.environ.get("INS_AIDED_NUMBA") == "0":
         raise InputError("INS_AIDED_NUMBA is 0, which turns compiling off; unset it")
     if kernels.cache_folder() and not kernels.can_cache():

@@ -10,26 +10,25 @@ from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
 from ins_aided.cli.result_options import add_result_options, exports_from, rate_from
 from ins_aided.errors import InputError
+from ins_aided.evaluation.report.overview import folder_names, overview_files, overview_table
+from ins_aided.evaluation.report.tables import ablation_table, as_text
+from ins_aided.evaluation.report.verdict import verdict
+from ins_aided.evaluation.results import Results
+from ins_aided.evaluation.scoring.parallel import cores, in_parallel
+from ins_aided.evaluation.scoring.study import Plan, study_of
+from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
 from ins_aided.settings import Settings
-
-if TYPE_CHECKING:
-    from ins_aided.evaluation.scoring.study import Plan
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recording",
-        type=Path,
-        nargs="+",
-        metavar="RECORDING",
-        help="a drive folder, a bag, a CSV file or a device's log; several are evaluated side by side",
-    )
+    options.add_recording(parser, f"{options.ANY_RECORDING}; several are evaluated side by side")
     parser.add_argument("--merge", action="store_true", help="take the paths as parts of one recording, as run does")
     options.add_out(parser)
     options.add_settings(parser)
@@ -52,10 +51,7 @@ def execute(arguments: argparse.Namespace) -> None:
         _evaluate_each(arguments.recording, arguments.out, settings, plan, exports)
 
 
-def _plan_from(arguments: argparse.Namespace) -> "Plan":
-    from ins_aided.evaluation.scoring.parallel import cores
-    from ins_aided.evaluation.scoring.study import Plan
-
+def _plan_from(arguments: argparse.Namespace) -> Plan:
     length_s, after_s, jobs = arguments.outage_length, arguments.outage_after, arguments.jobs
     for flag, value, least in (("--outage-length", length_s, 2), ("--outage-after", after_s, 0), ("--jobs", jobs, 1)):
         if value is not None and not least <= value < math.inf:
@@ -65,15 +61,10 @@ def _plan_from(arguments: argparse.Namespace) -> "Plan":
 
 
 def _evaluate(
-    paths: Sequence[Path], out: Path, settings: Settings, plan: "Plan", exports: Collection[str], alone: bool
+    paths: Sequence[Path], out: Path, settings: Settings, plan: Plan, exports: Collection[str], alone: bool
 ) -> tuple[dict[str, Any], list[str]]:
     """The scores, and the lines that tell of them."""
-    from ins_aided.evaluation.report.study_report import study_files
-    from ins_aided.evaluation.report.tables import ablation_table, as_text
-    from ins_aided.evaluation.report.verdict import verdict
-    from ins_aided.evaluation.results import Results
-    from ins_aided.evaluation.scoring.study import study_of
-    from ins_aided.recordings.load import load_recording
+    from ins_aided.evaluation.report.study_report import study_files  # needs matplotlib
 
     results = Results(out, exports, paths)
     loaded = load_recording(paths, settings, with_reference=True)
@@ -86,7 +77,7 @@ def _evaluate(
     return scores, lines + results.write(files, trajectory, study.plane, loaded.settings)
 
 
-def _attempt(path: Path, out: Path, settings: Settings, plan: "Plan", exports: Collection[str]) -> dict[str, Any] | str:
+def _attempt(path: Path, out: Path, settings: Settings, plan: Plan, exports: Collection[str]) -> dict[str, Any] | str:
     """The scores, or why there are none: one bad recording does not stop the others."""
     try:
         return _evaluate([path], out, settings, plan, exports, False)[0]
@@ -94,12 +85,7 @@ def _attempt(path: Path, out: Path, settings: Settings, plan: "Plan", exports: C
         return str(error)
 
 
-def _evaluate_each(paths: Sequence[Path], out: Path, settings: Settings, plan: "Plan", exports: set[str]) -> None:
-    from ins_aided.evaluation.report.overview import folder_names, overview_files, overview_table
-    from ins_aided.evaluation.report.tables import as_text
-    from ins_aided.evaluation.scoring.parallel import in_parallel
-    from ins_aided.recordings.outputs import write_together
-
+def _evaluate_each(paths: Sequence[Path], out: Path, settings: Settings, plan: Plan, exports: set[str]) -> None:
     names, each = folder_names(paths), replace(plan, jobs=1)
     tasks = [
         partial(_attempt, path, out / name, settings, each, exports) for path, name in zip(paths, names, strict=True)

@@ -3,19 +3,18 @@
 import argparse
 from pathlib import Path
 
+import yaml
+
 from ins_aided.errors import InputError, suggest
 from ins_aided.presets import preset_folder
 from ins_aided.settings import AIDS, Settings
+from ins_aided.settings.files import changed, read_parameters, with_saved_calibration
+
+ANY_RECORDING = "a drive folder, a bag, a CSV file or a device's log"
 
 
-def add_recording(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "recording",
-        type=Path,
-        nargs="+",
-        metavar="RECORDING",
-        help="a drive folder, a bag, a CSV file or a device's log; several are merged",
-    )
+def add_recording(parser: argparse.ArgumentParser, text: str = f"{ANY_RECORDING}; several are merged") -> None:
+    parser.add_argument("recording", type=Path, nargs="+", metavar="RECORDING", help=text)
 
 
 def add_out(parser: argparse.ArgumentParser) -> None:
@@ -38,10 +37,6 @@ def add_aids(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_from(arguments: argparse.Namespace) -> Settings:
-    import yaml
-
-    from ins_aided.settings.files import changed, read_parameters, with_saved_calibration
-
     settings = Settings()
     for name in arguments.config:
         settings = changed(settings, read_parameters(_config_path(name)), name)

@@ -7,6 +7,9 @@ import os
 from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
 from ins_aided.errors import InputError
+from ins_aided.evaluation.summary import in_words, result_files, summary_of
+from ins_aided.recordings.load import load_recording
+from ins_aided.recordings.outputs import write_together
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,10 +24,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     os.environ["INS_AIDED_NUMBA"] = "0"  # the nodes do the maths
-    from ins_aided.evaluation.summary import in_words, result_files, summary_of
-    from ins_aided.recordings.load import load_recording
-    from ins_aided.recordings.outputs import write_together
-
     if not arguments.speed > 0.0:
         raise InputError(f"--speed is {arguments.speed:g}; it must be above 0")
     loaded = load_recording(arguments.recording, options.settings_from(arguments))

@@ -4,7 +4,12 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ins_aided.errors import InputError
+from ins_aided.recordings.drive_folder import write_drive
+from ins_aided.recordings.recording import Reference
+from ins_aided.simulation import load_scenario, simulate, with_sensor
 
 _MOST_TRUTH_ROWS = 500_000
 
@@ -23,13 +28,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    # Imported here so that --help need not wait for numpy and numba.
-    import numpy as np
-
-    from ins_aided.recordings.drive_folder import write_drive
-    from ins_aided.recordings.recording import Reference
-    from ins_aided.simulation import load_scenario, simulate, with_sensor
-
     if arguments.seed < 0:
         raise InputError(f"--seed is {arguments.seed}; it must be 0 or more")
     scenario = load_scenario(arguments.scenario)
