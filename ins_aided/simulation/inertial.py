@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -13,24 +14,7 @@ from ins_aided.simulation.scenario import Imu
 
 _ROAD_BAND_HZ = (1.0, 20.0)  # from the body's bounce to beyond the wheels' hop
 _ROAD_SPEED_M_S = 10.0
-
-
-@dataclass(frozen=True)
-class TriadErrors:
-    """In the unit of the readings."""
-
-    repeatable_bias: tuple[float, float, float]
-    turn_on_sigma: float
-    instability: float
-    bias_time_s: float
-    walk: float
-    scale_sigma: float
-    coupling_sigma: float
-    g_sensitivity_sigma: float
-    noise: float
-    resolution: float
-    engine_rms: float
-    road_rms: float
+_UNITS = {"gyro": "rad_s", "accel": "m_s2"}
 
 
 @dataclass(frozen=True)
@@ -42,57 +26,29 @@ class Sensed:
     g_sensitivity: Array
 
 
-def gyro_errors(imu: Imu) -> TriadErrors:
-    return TriadErrors(
-        repeatable_bias=imu.gyro_bias_rad_s,
-        turn_on_sigma=imu.gyro_bias_sigma_rad_s,
-        instability=imu.gyro_bias_instability_rad_s,
-        bias_time_s=imu.gyro_bias_time_s,
-        walk=imu.gyro_bias_walk_rad_s_sqrt_s,
-        scale_sigma=imu.gyro_scale_sigma,
-        coupling_sigma=imu.gyro_coupling_sigma,
-        g_sensitivity_sigma=imu.gyro_g_sensitivity_sigma_rad_s_g,
-        noise=imu.gyro_noise_rad_s_sqrt_hz,
-        resolution=imu.gyro_resolution_rad_s,
-        engine_rms=imu.engine_gyro_rad_s,
-        road_rms=imu.road_gyro_rad_s,
-    )
-
-
-def accel_errors(imu: Imu) -> TriadErrors:
-    return TriadErrors(
-        repeatable_bias=imu.accel_bias_m_s2,
-        turn_on_sigma=imu.accel_bias_sigma_m_s2,
-        instability=imu.accel_bias_instability_m_s2,
-        bias_time_s=imu.accel_bias_time_s,
-        walk=imu.accel_bias_walk_m_s2_sqrt_s,
-        scale_sigma=imu.accel_scale_sigma,
-        coupling_sigma=imu.accel_coupling_sigma,
-        g_sensitivity_sigma=0.0,  # for an accelerometer that is the scale error
-        noise=imu.accel_noise_m_s2_sqrt_hz,
-        resolution=imu.accel_resolution_m_s2,
-        engine_rms=imu.engine_accel_m_s2,
-        road_rms=imu.road_accel_m_s2,
-    )
-
-
 def sense(
-    rng: Generator, errors: TriadErrors, imu: Imu, times_s: Array, truth: Array, force_m_s2: Array, speed_m_s: Array
+    rng: Generator, triad: str, imu: Imu, times_s: Array, truth: Array, force_m_s2: Array, speed_m_s: Array
 ) -> Sensed:
-    """What the triad reads of `truth`, which like the specific force is in its own axes."""
-    scale_error = rng.normal(0.0, errors.scale_sigma, 3)
-    step_sigmas = np.concatenate(((errors.turn_on_sigma,), errors.walk * np.sqrt(np.diff(times_s))))
-    bias = errors.repeatable_bias + np.cumsum(step_sigmas[:, None] * rng.standard_normal(truth.shape), axis=0)
-    readings = rng.normal(0.0, errors.noise * math.sqrt(imu.rate_hz), truth.shape)
-    readings += _vibration(rng, imu, times_s, errors.engine_rms, errors.road_rms * speed_m_s)
-    coupling = rng.normal(0.0, errors.coupling_sigma, (3, 3)) * (1.0 - np.eye(3))
-    g_sensitivity = rng.normal(0.0, errors.g_sensitivity_sigma, (3, 3))
-    if errors.instability:
-        step_per_time = 1.0 / (imu.rate_hz * errors.bias_time_s)
-        bias += errors.instability * gauss_markov(rng.standard_normal(truth.shape), step_per_time)
+    """What the "gyro" or "accel" triad reads of `truth`, which like the specific force is in its own axes."""
+
+    def given(key: str) -> Any:
+        return getattr(imu, key.format(triad=triad, unit=_UNITS[triad]))
+
+    scale_error = rng.normal(0.0, given("{triad}_scale_sigma"), 3)
+    walk_sigmas = given("{triad}_bias_walk_{unit}_sqrt_s") * np.sqrt(np.diff(times_s))
+    step_sigmas = np.concatenate(((given("{triad}_bias_sigma_{unit}"),), walk_sigmas))
+    bias = given("{triad}_bias_{unit}") + np.cumsum(step_sigmas[:, None] * rng.standard_normal(truth.shape), axis=0)
+    readings = rng.normal(0.0, given("{triad}_noise_{unit}_sqrt_hz") * math.sqrt(imu.rate_hz), truth.shape)
+    readings += _vibration(rng, imu, times_s, given("engine_{triad}_{unit}"), given("road_{triad}_{unit}") * speed_m_s)
+    coupling = rng.normal(0.0, given("{triad}_coupling_sigma"), (3, 3)) * (1.0 - np.eye(3))
+    # An accelerometer's sensitivity to g is its scale error.
+    g_sensitivity = rng.normal(0.0, imu.gyro_g_sensitivity_sigma_rad_s_g if triad == "gyro" else 0.0, (3, 3))
+    if instability := given("{triad}_bias_instability_{unit}"):
+        step_per_time = 1.0 / (imu.rate_hz * given("{triad}_bias_time_s"))
+        bias += instability * gauss_markov(rng.standard_normal(truth.shape), step_per_time)
     readings += truth @ (np.diag(1.0 + scale_error) + coupling).T + bias
     readings += force_m_s2 @ g_sensitivity.T / STANDARD_GRAVITY_M_S2
-    return Sensed(_quantised(readings, errors.resolution), bias, scale_error, coupling, g_sensitivity)
+    return Sensed(_quantised(readings, given("{triad}_resolution_{unit}")), bias, scale_error, coupling, g_sensitivity)
 
 
 def _quantised(readings: Array, resolution: float) -> Array:

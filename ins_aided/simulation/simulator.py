@@ -12,7 +12,7 @@ from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.kernels import Array
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, ImuSamples, MagneticField, Stamps, WheelSpeed
-from ins_aided.simulation.inertial import accel_errors, gyro_errors, sense
+from ins_aided.simulation.inertial import sense
 from ins_aided.simulation.scenario import Gnss, Scenario
 from ins_aided.simulation.trajectory import Motion, Trajectory, displace
 
@@ -57,8 +57,8 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
 
     true_force = motion.specific_force_vehicle_m_s2 @ vehicle_from_imu
     true_rate = motion.rate_vehicle_rad_s @ vehicle_from_imu
-    gyro = sense(gyro_rng, gyro_errors(imu), imu, times_s, true_rate, true_force, speed_m_s)
-    accel = sense(accel_rng, accel_errors(imu), imu, times_s, true_force, true_force, speed_m_s)
+    gyro = sense(gyro_rng, "gyro", imu, times_s, true_rate, true_force, speed_m_s)
+    accel = sense(accel_rng, "accel", imu, times_s, true_force, true_force, speed_m_s)
     recording = Recording(
         ImuSamples(stamps_ns, gyro.readings, accel.readings),
         *_gnss(gnss_rng, scenario, trajectory),
