@@ -2,7 +2,6 @@
 
 import cmath
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -110,20 +109,12 @@ def _yaw(imu: Motion, gnss: Motion | None, wheel: Motion | None) -> float | None
 def _check_mounting(
     up: Array, level_from_body: Array, yaw_rad: float | None, settings: Settings, verdicts: Verdicts
 ) -> None:
-    tilt_rad = math.acos(min(max(up[2], -1.0), 1.0))
-    axis = int(np.abs(up).argmax())
-    nearest = f"{'-' if up[axis] < 0 else '+'}{'xyz'[axis]}"
-    verdicts.measured["up"] = f"{math.degrees(math.acos(min(abs(up[axis]), 1.0))):.1f}° from the {nearest} axis"
-    verdicts.measured["forward"] = "too little motion to tell"
-    tilted = tilt_rad > _STEEPEST_RAD
-    if yaw_rad is not None:
-        x, y, z = (about_z(yaw_rad) @ level_from_body)[0]
-        axis = int(np.abs((x, y, z)).argmax())
-        along = (x, y, z)[axis]
-        off_deg = math.degrees(math.acos(min(abs(along), 1.0)))
-        verdicts.measured["forward"] = f"{off_deg:.1f}° from the {'-' if along < 0 else '+'}{'xyz'[axis]} axis"
-    verdicts.findings["tilt"] = None
-    if yaw_rad is not None:
+    tilted, is_along_z = up[2] < math.cos(_STEEPEST_RAD), np.abs(up).argmax() == 2
+    verdicts.measured["up"], verdicts.findings["tilt"] = _from_nearest_axis(up), None
+    if yaw_rad is None:
+        verdicts.measured["forward"] = "too little motion to tell"
+    else:
+        verdicts.measured["forward"] = _from_nearest_axis((about_z(yaw_rad) @ level_from_body)[0])
         verdicts.findings["yaw"] = None
     if not tilted and (yaw_rad is None or abs(yaw_rad) < _MOST_ASKEW_RAD):
         return
@@ -131,15 +122,20 @@ def _check_mounting(
     mounting = _squared(about_z(yaw_rad or 0.0) @ level_from_body @ configured)
     if not tilted:
         cause = f"the IMU's x axis does not point forward: the vehicle drives {verdicts.measured['forward']}"
-    elif nearest == "-z":
+    elif is_along_z and up[2] < 0.0:
         cause = "the IMU is upside down, or its axes are NED (z down)"
     else:
-        cause = f"the IMU is {'tilted' if nearest == '+z' else 'on its side'}: up is {verdicts.measured['up']}"
+        cause = f"the IMU is {'tilted' if is_along_z else 'on its side'}: up is {verdicts.measured['up']}"
     angles_deg = [180 - (180 - round(math.degrees(angle))) % 360 for angle in euler_from_matrix(mounting)]
-    finding = Finding(cause, {"imu.mounting_rpy_deg": angles_deg})
     if yaw_rad is None:
-        finding = replace(finding, cause=f"{cause}; which way it faces has not shown, so check the yaw")
-    verdicts.findings["tilt" if tilted else "yaw"] = finding
+        cause += "; which way it faces has not shown, so check the yaw"
+    verdicts.findings["tilt" if tilted else "yaw"] = Finding(cause, {"imu.mounting_rpy_deg": angles_deg})
+
+
+def _from_nearest_axis(direction: Array) -> str:
+    axis = int(np.abs(direction).argmax())
+    off_deg = math.degrees(math.acos(min(abs(direction[axis]), 1.0)))
+    return f"{off_deg:.1f}° from the {'-' if direction[axis] < 0 else '+'}{'xyz'[axis]} axis"
 
 
 def _squared(rotation: Array) -> Array:

@@ -1,5 +1,6 @@
 """What the sensor checks look at, slow signals of each sensor, and what they give: findings."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M
 from ins_aided.kernels import Array
-from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
+from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity, MagneticField, WheelSpeed
 
 Signal = NDArray[Any]  # real or complex, on the grid
 STEP_S = 0.2  # of the grid on which sensors are compared
@@ -78,39 +79,29 @@ class Traces:
     fields: Trace  # the field's strength
 
 
-def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterable[Reading]]) -> Traces:
+def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterable[Any]]) -> Traces:
     """`imu` holds means over any short intervals."""
-    fixes, *others = (
-        _trace(readings[kind], width)
-        for kind, width in ((Fix, 2), (GnssVelocity, 2), (WheelSpeed, 1), (MagneticField, 1))
-    )
+    fixes = _trace(((fix.stamp_ns, *fix.place[:2]) for fix in readings[Fix] if fix.usable), 2)
+    velocities = _trace(((each.stamp_ns, *each.velocity_enu_m_s.tolist()[:2]) for each in readings[GnssVelocity]), 2)
+    wheel = _trace(((each.stamp_ns, each.speed_m_s) for each in readings[WheelSpeed]), 1)
+    fields = _trace(((each.stamp_ns, math.hypot(*each.field_t.tolist())) for each in readings[MagneticField]), 1)
     if len(fixes.seconds):
         latitude, longitude = fixes.values.T
         east = np.cumsum(np.diff(np.unwrap(longitude), prepend=longitude[0]) * np.cos(latitude))
         metres = np.c_[east, latitude - latitude[0]] * SEMI_MAJOR_AXIS_M
         fixes = Trace(fixes.seconds, metres)
-    return Traces(imu.binned() if len(imu.seconds) else imu, sample_period_s, fixes, *others)
+    return Traces(imu.binned() if len(imu.seconds) else imu, sample_period_s, fixes, velocities, wheel, fields)
 
 
-def _trace(readings: Iterable[Reading], width: int) -> Trace:
-    cells = chain.from_iterable((reading.stamp_ns / NS_PER_S, *_numbers(reading)) for reading in readings)
-    rows = np.fromiter(cells, float).reshape(-1, width + 1)
+def _trace(stamped: Iterable[tuple[float, ...]], width: int) -> Trace:
+    """From a stamp in nanoseconds and `width` numbers for each reading."""
+    rows = np.fromiter(chain.from_iterable(stamped), float).reshape(-1, width + 1)
+    rows[:, 0] /= NS_PER_S
     rows = rows[(np.abs(rows) < 1e12).all(axis=1)]
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     # A wild stamp must not stretch the grid.
     rows = max(np.split(rows, np.flatnonzero(np.diff(rows[:, 0]) > _LONGEST_SILENCE_S) + 1), key=len)
     return Trace(rows[:, 0], rows[:, 1:])
-
-
-def _numbers(reading: Reading) -> Iterable[float]:
-    if isinstance(reading, Fix):
-        return reading.place[:2] if reading.usable else (np.nan, np.nan)
-    if isinstance(reading, GnssVelocity):
-        return reading.velocity_enu_m_s.tolist()[:2]
-    if isinstance(reading, WheelSpeed):
-        return (reading.speed_m_s,)
-    assert isinstance(reading, MagneticField)
-    return (float(np.sqrt(reading.field_t @ reading.field_t)),)
 
 
 def smoothed(values: Signal, length_s: float) -> Signal:
