@@ -17,7 +17,7 @@ def polled(seed, every):
 
 def test_repeats_no_longer_leave_vibration_in_the_angle():
     samples = polled(0, 29)
-    cut = np.cumsum([epoch.rate * epoch.duration_s for epoch in EpochCutter(20).cut(samples)], axis=0)
+    cut = np.cumsum([epoch.mean[:3] * epoch.duration_s for epoch in EpochCutter(20).cut(samples)], axis=0)
     assert np.abs(cut).max() < 0.15 * np.abs(np.cumsum(samples.gyro * 0.01, axis=0)).max()
 
 

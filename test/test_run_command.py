@@ -119,5 +119,5 @@ def test_a_program_may_give_single_precision_numbers_and_read_what_each_step_too
     navigate(replace(recording, wheel_speeds=speeds), Settings(), on_step=lambda *step: steps.append(step))
     epoch, estimate = steps[-1]
     assert estimate.status("wheel").fused > 100
-    assert estimate.rate_body * 2.0 == pytest.approx(2.0 * epoch.signals[:, :3].mean(axis=0), abs=0.05)
+    assert estimate.rate_body * 2.0 == pytest.approx(2.0 * epoch.samples.gyro[2:].mean(axis=0), abs=0.05)
     assert replace(recording.fixes[0], sigma_enu_m=np.array((0.5, 0.0, np.nan))).sigma_or(2.0).tolist() == [0.5, 2, 4]

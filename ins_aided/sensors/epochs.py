@@ -6,7 +6,7 @@ and the offline run cut at the same samples, whenever they started and however t
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import groupby, repeat
+from itertools import groupby, pairwise, repeat
 
 import numpy as np
 
@@ -48,19 +48,6 @@ class Epoch:
         rows = slice(self.first_row, self.stop_row)
         return ImuSamples(self.all_stamps_ns[rows], self.all_signals[rows, :3], self.all_signals[rows, 3:])
 
-    @property
-    def signals(self) -> Array:
-        """Of the samples after the start."""
-        return self.all_signals[self.first_row + 2 : self.stop_row]
-
-    @property
-    def rate(self) -> Array:
-        return self.mean[:3]
-
-    @property
-    def force(self) -> Array:
-        return self.mean[3:]
-
 
 class EpochCutter:
     def __init__(self, rate_hz: int, imu: ImuSettings | None = None) -> None:
@@ -78,28 +65,25 @@ class EpochCutter:
     def cut(self, samples: ImuSamples) -> list[Epoch]:
         """The epochs that these samples complete."""
         pending = self._pending + self._repeats.mend(samples)
-        stamps_ns = pending.stamps_ns
-        epochs: list[Epoch] = []
-        ends: list[int] = []
-        first = 0
-        for row in _turning_points(stamps_ns, max(len(self._pending), 1), self._period_ns).tolist():
-            if row < 0:
-                epochs += self._epochs(pending[first:-row], ends)
+        steps_ns = pending.stamps_ns[1:] - pending.stamps_ns[:-1]
+        jumps = ((steps_ns <= 0) | (steps_ns > LONGEST_GAP_NS)).nonzero()[0] + 1
+        epochs = []
+        for first, stop in pairwise((0, *jumps.tolist(), len(pending))):
+            if first:
                 self._start_over()
-                first, ends = -row, []
-            elif row >= first + 2:
-                ends.append(row - first)
-        if first:
-            pending = pending[first:]
-        self._pending = pending[ends[-1] - 1 :] if ends else pending
-        return epochs + self._epochs(pending, ends)
+            epochs += self._epochs(pending[first:stop])
+        return epochs
 
-    def _epochs(self, samples: ImuSamples, ends: list[int]) -> list[Epoch]:
-        if not ends:
+    def _epochs(self, samples: ImuSamples) -> list[Epoch]:
+        """Of samples in which time does not jump. Those that the next epoch needs stay pending."""
+        periods = samples.stamps_ns // self._period_ns
+        ends = (periods[2:] != periods[1:-1]).nonzero()[0] + 2
+        if not len(ends):
+            self._pending = samples
             return []
-        samples = samples[: ends[-1] + 1]
+        samples, self._pending = samples[: ends[-1] + 1], samples[ends[-1] - 1 :]
         stamps_ns, signals = samples.stamps_ns, np.concatenate((samples.gyro, samples.accel), axis=1)
-        edges = np.array([1, *ends])
+        edges = np.concatenate(((1,), ends))
         edges_ns = stamps_ns[edges]
         durations_s = (edges_ns[1:] - edges_ns[:-1]) / NS_PER_S
         periods_s = durations_s / (edges[1:] - edges[:-1])
@@ -131,18 +115,6 @@ class EpochCutter:
             clipped,
         )
         return list(map(Epoch, *members))
-
-
-@kernel
-def _turning_points(stamps_ns: Stamps, first: int, period_ns: int) -> Stamps:
-    """From row `first` on: the rows that begin a period, and with a minus sign those at which time jumps."""
-    rows, count = np.empty(len(stamps_ns), np.int64), 0
-    for row in range(first, len(stamps_ns)):
-        before_ns, stamp_ns = int(stamps_ns[row - 1]), int(stamps_ns[row])
-        jumps = not 0 < stamp_ns - before_ns <= LONGEST_GAP_NS
-        if jumps or stamp_ns // period_ns != before_ns // period_ns:
-            rows[count], count = -row if jumps else row, count + 1
-    return rows[:count]
 
 
 def _summarised(stamps_ns: Stamps, signals: Array, firsts: Stamps, durations_s: Array) -> tuple[Array, Array, Array]:
