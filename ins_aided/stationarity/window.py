@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.geometry.arrays import first_not_below
 from ins_aided.geometry.tuples import Vector, vector_at
 from ins_aided.kernels import Array, kernel
 from ins_aided.sensors.epochs import Epoch
@@ -35,26 +34,26 @@ class SampleWindow:
     def add(self, epoch: Epoch) -> None:
         if epoch.all_signals is not self._source:  # the samples of all epochs that were cut with it are copied at once
             self._source, new = epoch.all_signals, slice(epoch.first_row + 2, None)
-            kept = slice(first_not_below(self._stamps_ns[: self._count], epoch.end_ns - self._length_ns), self._count)
+            kept = slice(int(self._stamps_ns[: self._count].searchsorted(epoch.end_ns - self._length_ns)), self._count)
             self._stamps_ns = np.concatenate((self._stamps_ns[kept], epoch.all_stamps_ns[new]))
             self._signals = np.concatenate((self._signals[kept], epoch.all_signals[new]))
             self._shift = kept.stop - kept.start - new.start
         self._count = epoch.stop_row + self._shift
 
     def motion(self) -> Motion:
-        return Motion._make(_motion(self._stamps_ns, self._signals, self._count, self._length_ns, self._is_spectral))
+        return Motion._make(_motion(self._stamps_ns[: self._count], self._signals, self._length_ns, self._is_spectral))
 
 
 @kernel
 def _motion(
-    stamps_ns: Stamps, signals: Array, count: int, length_ns: int, is_spectral: bool
+    stamps_ns: Stamps, signals: Array, length_ns: int, is_spectral: bool
 ) -> tuple[bool, float, float, Vector, Vector, Vector, Vector]:
-    now_ns = stamps_ns[count - 1]
-    first = first_not_below(stamps_ns[:count], now_ns - length_ns)
-    seconds, window = (stamps_ns[first:count] - now_ns) * 1e-9, signals[first:count]
+    now_ns = stamps_ns[-1]
+    first = np.searchsorted(stamps_ns, now_ns - length_ns)
+    seconds, window = (stamps_ns[first:] - now_ns) * 1e-9, signals[first : len(stamps_ns)]
     is_full = len(seconds) >= 4 and now_ns - stamps_ns[first] >= 0.7 * length_ns
     rocking, swaying = 0.0, 0.0
     if is_full:
         rocking, swaying = spectral_motion(seconds, window) if is_spectral else windowed_motion(seconds, window)
-    mean, onset = mean_of(window), mean_of(signals[first_not_below(stamps_ns[:count], now_ns - _ONSET_NS + 1) : count])
+    mean, onset = mean_of(window), mean_of(signals[np.searchsorted(stamps_ns, now_ns - _ONSET_NS + 1) : len(stamps_ns)])
     return is_full, rocking, swaying, vector_at(mean, 0), vector_at(mean, 3), vector_at(onset, 0), vector_at(onset, 3)
