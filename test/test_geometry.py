@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ins_aided.geometry import earth, rotations, tuples
 from ins_aided.geometry.earth import Geodetic
-from ins_aided.geometry.whitening import large_whitening, whitening
+from ins_aided.geometry.whitening import whitening
 
 SEMI_MINOR_AXIS_M = 6356752.3142
 POLAR_RADIUS_OF_CURVATURE_M = 6399593.6258
@@ -136,9 +136,8 @@ def test_wrap(angle, wrapped):
 
 
 @pytest.mark.parametrize("size", [1, 3, 12])
-@pytest.mark.parametrize("method", [whitening, large_whitening])
-def test_whitening_undoes_a_covariance(method, size):
+def test_whitening_undoes_a_covariance(size):
     rng = np.random.default_rng(size)
     root, own = rng.normal(size=(size, 2)), rng.uniform(0.01, 1.0, size)
-    white_from_rows = method(root @ root.T, own)
+    white_from_rows = whitening(root @ root.T, own)
     assert_allclose(white_from_rows @ (root @ root.T + np.diag(own)) @ white_from_rows.T, np.eye(size), atol=1e-12)

@@ -1,14 +1,12 @@
 """Operations on whole arrays, for the kernels.
 
 Most have a second form in loops, which is the one that numba compiles: it takes seconds to compile an assignment to a
-slice or a search, and its arithmetic on small arrays is several times slower than a loop.
+slice, and its arithmetic on small arrays is several times slower than a loop.
 """
 
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ins_aided.kernels import Array, kernel_part
 
@@ -59,19 +57,6 @@ def _overwrite_in_loops(target: Array, source: Array) -> None:
 def overwrite(target: Array, source: Array) -> None:
     """For vectors."""
     target[:] = source
-
-
-def _bisection(ascending: NDArray[Any], value: float) -> int:
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ascending[middle] < value else (low, middle)
-    return low
-
-
-@partial(kernel_part, compiled_as=_bisection)
-def first_not_below(ascending: NDArray[Any], value: float) -> int:
-    return int(ascending.searchsorted(value))
 
 
 @kernel_part

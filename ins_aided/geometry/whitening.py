@@ -1,7 +1,6 @@
 """The matrix that turns correlated errors into independent ones of unit variance."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -28,9 +27,3 @@ def whitening(shared: Array, own: Array) -> Array:
             for column in range(inner + 1):
                 inverse[row, column] -= share * inverse[inner, column]
     return inverse
-
-
-@partial(kernel_part, compiled_as=whitening)
-def large_whitening(shared: Array, own: Array) -> Array:
-    """The same for many rows, which plain Python leaves to LAPACK. The sum must be positive definite."""
-    return np.linalg.inv(np.linalg.cholesky(shared + np.diag(own)))
