@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -37,6 +38,7 @@ class AidStatus(NamedTuple):
 
 
 _NEVER_SEEN = AidStatus()
+_defaults_of: Any = cache(lambda kind: kind())
 
 
 class Motion(NamedTuple):
@@ -112,7 +114,7 @@ class Estimate:
 
     def recall(self, kind: type[_Memory]) -> _Memory:
         """What was last remembered of that type, else its defaults."""
-        return self.memories.get(kind) or kind()
+        return self.memories.get(kind) or _defaults_of(kind)
 
     def remember(self, memory: Any) -> None:
         """It must never be changed in place: late readings take the filter back to earlier estimates."""
@@ -169,6 +171,14 @@ class Estimate:
     def is_backed_by(self, aid: str, within_s: float) -> bool:
         fused_ns = self.status(aid).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
+
+    def has_odometry(self, within_s: float) -> bool:
+        """Whether wheels, a camera or a lidar have lately given the speed."""
+        return self.is_backed_by("wheel", within_s) or self.is_backed_by("odometry", within_s)
+
+    def is_placed(self, within_s: float) -> bool:
+        """Whether a fix or a localiser has lately given the position."""
+        return self.is_backed_by("gnss_position", within_s) or self.is_backed_by("pose", within_s)
 
     def note(self, aid: str, status: AidStatus) -> None:
         self.aids[aid] = status

@@ -1,6 +1,7 @@
 """What every aid shares: gating, fusing, the record, and recovery when the gate is the one that is wrong."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ins_aided.fusion import layout
@@ -43,9 +44,16 @@ class Aid(Generic[Input]):
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
 
+    @classmethod
+    def is_on(cls, settings: Settings) -> bool:
+        return not cls.switch or cls.switch in settings.aids
+
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
         """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
         raise NotImplementedError(f"{type(self).__name__} must define observe, or fuse")
+
+    def spared_in(self, estimate: Estimate) -> slice:
+        return self.spared
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
@@ -54,13 +62,17 @@ class Aid(Generic[Input]):
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Called with each innovation that has been fused."""
 
+    def merged(self, readings: Sequence[Input]) -> Input:
+        """Of several in one epoch. Usually the earlier ones add nothing, since their errors are alike."""
+        return readings[-1]
+
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
-        """Called with the last reading of each epoch that has one."""
+        """Called in each epoch that has a reading."""
         observation = self.observe(estimate, epoch, reading)
         return observation is not None and self.weigh(estimate, observation, reading)
 
     def weigh(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
-        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
+        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared_in(estimate))
         status, now_ns = estimate.status(self.name), estimate.stamp_ns
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
         silence_ns = min(max(_SILENCE_NS, 2.5 * status.spacing_ns), _SLOWEST_SILENCE_NS)
