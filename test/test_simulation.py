@@ -24,9 +24,26 @@ from ins_aided.geometry.earth import (
     normal_gravity,
 )
 from ins_aided.recordings.drive_folder import read_drive, read_reference
-from ins_aided.simulation import Gnss, Imu, Leg, Magnetometer, Outage, Scenario, Start, Wheel, load_scenario, simulate
+from ins_aided.simulation import (
+    Gnss,
+    Ground,
+    Imu,
+    Leg,
+    Magnetometer,
+    Outage,
+    Scenario,
+    Start,
+    Wheel,
+    load_scenario,
+    simulate,
+)
 
 TOWN = (Leg(2), Leg(8, 15), Leg(9, None, 90, 6), Leg(9, 0, -40, -3), Leg(6, -2, 20), Leg(6, 0, 0, 0), Leg(10, 0, 180))
+YARD = (
+    Leg(2), Leg(4, 1.5), Leg(5, None, 70, 8, 0.8), Leg(4, 0), Leg(3, side_speed_m_s=0), Leg(4, turn_deg=-120),
+    Leg(4, -1), Leg(4, 0), Leg(2),
+)  # fmt: skip
+LAWN = Ground(tilt_deg=3, wavelength_m=2)
 OFF_AXLE = Imu(position_m=(1.5, -0.4, 0.8), mounting_rpy_deg=(170, -20, 60))
 
 
@@ -54,7 +71,15 @@ def track(geodetic, origin):
     ids=["plain", "date line", "over a pole", "from a pole", "fast"],
 )
 def test_the_samples_are_the_derivatives_of_the_reference(start):
-    scenario = Scenario(TOWN, start, imu=replace(OFF_AXLE, jitter_s=0.001), gnss=None)
+    assert_samples_are_derivatives(Scenario(TOWN, start, imu=replace(OFF_AXLE, jitter_s=0.001), gnss=None))
+
+
+def test_they_are_on_bumps_and_sideways_too():
+    imu = replace(OFF_AXLE, rate_hz=1000)
+    assert_samples_are_derivatives(Scenario(YARD, Start(speed_m_s=0.5), imu=imu, gnss=None, ground=LAWN))
+
+
+def assert_samples_are_derivatives(scenario):
     simulated = simulate(scenario)
     imu, times = simulated.recording.imu, simulated.reference.seconds
     position, velocity, attitude, gravitation = inertial(simulated.reference, scenario.imu)
@@ -113,6 +138,63 @@ def test_the_axle_does_not_slip_and_the_wheel_reads_its_speed():
     velocity = Rotation.from_euler("xyz", reference.roll_pitch_yaw_rad).inv().apply(reference.velocity_enu_m_s)
     speeds = [(wheel.speed_m_s / 1.02, 0, 0) for wheel in simulated.recording.wheel_speeds]
     assert_allclose(velocity, speeds, atol=1e-9)
+
+
+def wheel_rows(recording):
+    return np.array([(each.speed_m_s, each.side_speed_m_s, each.yaw_rate_rad_s) for each in recording.wheel_speeds])
+
+
+def test_wheels_read_the_references_motion_in_the_vehicles_axes():
+    wheel = Wheel(rate_hz=100, scale=1.02, yaw_rate=True, yaw_rate_scale=1.4, side_speed=True)
+    simulated = simulate(Scenario(YARD, gnss=None, wheel=wheel, ground=LAWN))
+    reference, read = simulated.reference, wheel_rows(simulated.recording) / (1.02, 1.02, 1.4)
+    attitude = Rotation.from_euler("xyz", reference.roll_pitch_yaw_rad)
+    velocity = np.gradient(track(reference.geodetic, reference.geodetic[0]), 0.01, axis=0)
+    assert_allclose(attitude.inv().apply(velocity), read * (1, 1, 0), atol=2e-4)
+    assert_allclose((attitude[:-2].inv() * attitude[2:]).as_rotvec()[:, 2] / 0.02, read[1:-1, 2], atol=1e-4)
+    assert_allclose(read[1100, :2], (1.5, 0.8))
+
+
+def test_wheels_are_noisy_on_the_spot_and_read_exactly_zero_at_rest():
+    wheel = Wheel(rate_hz=100, noise_m_s=0.01, yaw_rate=True, yaw_rate_noise_rad_s=0.03, side_speed=True)
+    legs = [Leg(0.7, 0.3), Leg(0.6, 0), Leg(1.7), Leg(20, turn_deg=90), Leg(2)]
+    read, exact = (
+        wheel_rows(simulate(Scenario(legs, wheel=each, ground=LAWN)).recording)
+        for each in (wheel, replace(wheel, noise_m_s=0, yaw_rate_noise_rad_s=0))
+    )
+    assert not read[130:301].any()
+    assert not read[2300:].any()
+    assert_allclose((read - exact)[301:2300].std(axis=0), (0.01, 0.01, 0.03), rtol=0.06)
+
+
+def test_wheels_give_only_their_speed_unless_asked():
+    read = wheel_rows(simulate(Scenario(YARD, wheel=Wheel())).recording)
+    assert np.isfinite(read[:, 0]).all()
+    assert np.isnan(read[:, 1:]).all()
+
+
+def test_bumps_have_their_size_and_stay_where_they_are():
+    legs = [Leg(2, 1), Leg(100), Leg(2, 0), Leg(2, -1), Leg(100), Leg(2, 0)]
+    reference = simulate(Scenario(legs, imu=Imu(rate_hz=10), gnss=None, ground=LAWN)).reference
+    tilt_deg = np.degrees(reference.roll_pitch_yaw_rad[:, :2])
+    assert_allclose(tilt_deg.std(axis=0), 3, rtol=0.05)
+    assert_allclose(tilt_deg, tilt_deg[::-1], atol=1e-6)
+    assert np.ptp(reference.geodetic[:, 2]) < 0.2
+
+
+def test_bumps_too_short_for_the_speed_are_refused():
+    with pytest.raises(InputError, match=r"too short for 15 m/s; raise its wavelength_m to 3\.75"):
+        Scenario(TOWN, ground=LAWN)
+
+
+@pytest.mark.parametrize(("name", "has_fixes"), [("mower", True), ("indoor", False)])
+def test_the_robots_reverse_and_turn_on_the_spot(name, has_fixes, tmp_path):
+    command.execute(argparse.Namespace(scenario=name, out=tmp_path, seed=0, sensor=None))
+    recording = read_drive(tmp_path)
+    speed, _, yaw_rate = wheel_rows(recording).T
+    assert speed.min() < -0.15
+    assert (np.abs(yaw_rate[np.abs(speed) < 0.02]) > 0.5).any()
+    assert bool(recording.fixes) == has_fixes
 
 
 def test_the_antenna_swings_on_its_arm_and_is_reported_late():

@@ -16,7 +16,11 @@ _MOST_TRUTH_ROWS = 500_000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", nargs="?", default="demo", metavar="SCENARIO", help="a YAML file or a built-in name (default: demo)"
+        "scenario",
+        nargs="?",
+        default="demo",
+        metavar="SCENARIO",
+        help="a YAML file, or demo (the default), mower, indoor, static or two_stops",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the drive folder to write")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="selects the sensors' errors (default: 0)")

@@ -10,6 +10,7 @@ from ins_aided.errors import InputError
 
 _MOST_SAMPLES = 4_000_000  # a drive is simulated in memory; this allows ten hours at 100 Hz
 _LONGEST_S = 86_400.0
+_QUICKEST_BUMP_S = 0.25  # the route is integrated in steps of about this length
 
 
 def _within(low: float, high: float, default: Any = MISSING) -> Any:
@@ -39,12 +40,21 @@ class Start(_Ranged):
 
 @dataclass(frozen=True)
 class Leg(_Ranged):
-    """A smooth change, spread over the whole duration, to a speed and a grade; None keeps the present one."""
+    """A smooth change, spread over the whole duration, to speeds and a grade; None keeps the present ones."""
 
     duration_s: float = _within(0.1, _LONGEST_S)
     speed_m_s: float | None = _within(-1000, 1000, None)  # negative in reverse
     turn_deg: float = _within(-36_000, 36_000, 0.0)  # positive is anticlockwise seen from above
     grade_percent: float | None = _within(-100, 100, None)  # positive is nose up
+    side_speed_m_s: float | None = _within(-1000, 1000, None)  # positive is to the left
+
+
+@dataclass(frozen=True)
+class Ground(_Ranged):
+    """Bumps, which roll and pitch the vehicle as it drives forward or back."""
+
+    tilt_deg: float = _within(0, 10, 0.0)  # RMS of each of the two
+    wavelength_m: float = _within(0.1, 10_000, 2.0)  # of the shortest
 
 
 @dataclass(frozen=True)
@@ -107,6 +117,10 @@ class Wheel(_Ranged):
     rate_hz: float = _within(0.001, 1000, 10.0)
     scale: float = _within(0, 10, 1.0)  # the reading over the true speed
     noise_m_s: float = _within(0, 100, 0.0)
+    yaw_rate: bool = False
+    yaw_rate_scale: float = _within(0, 10, 1.0)  # above 1 where the wheels skid in turns
+    yaw_rate_noise_rad_s: float = _within(0, 10, 0.0)
+    side_speed: bool = False  # with the scale and the noise of the forward speed
 
 
 @dataclass(frozen=True)
@@ -129,6 +143,7 @@ class Scenario:
     gnss: Gnss | None = Gnss()
     wheel: Wheel | None = None
     magnetometer: Magnetometer | None = None
+    ground: Ground = Ground()
 
     def __post_init__(self) -> None:
         if not self.legs:
@@ -138,6 +153,12 @@ class Scenario:
             raise InputError(
                 f"{self.duration_s:g} s at {fastest_hz:g} Hz is more than {_MOST_SAMPLES:,} samples; "
                 "shorten the legs or lower rate_hz"
+            )
+        fastest_m_s = max(abs(self.start.speed_m_s), *(abs(leg.speed_m_s or 0.0) for leg in self.legs))
+        if self.ground.tilt_deg and self.ground.wavelength_m < _QUICKEST_BUMP_S * fastest_m_s:
+            raise InputError(
+                f"ground has bumps too short for {fastest_m_s:g} m/s; raise its wavelength_m to "
+                f"{_QUICKEST_BUMP_S * fastest_m_s:g}, and give quicker shaking as the IMU's road_gyro_rad_s"
             )
         for outage in self.outages:
             if outage.start_s > self.duration_s:

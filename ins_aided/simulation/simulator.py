@@ -45,7 +45,7 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
         np.random.default_rng, np.random.SeedSequence(seed).spawn(6)
     )
     imu = scenario.imu
-    trajectory = Trajectory(scenario.start, scenario.legs)
+    trajectory = Trajectory(scenario.start, scenario.legs, scenario.ground)
     stamps_ns = _ticks(imu.rate_hz, scenario.duration_s)
     limit_s = 0.4 / imu.rate_hz  # keeps the samples in order
     jitter_s = np.clip(clock_rng.normal(0.0, imu.jitter_s, len(stamps_ns[1:-1])), -limit_s, limit_s)
@@ -53,7 +53,8 @@ def simulate(scenario: Scenario, seed: int = 0) -> Simulated:
     times_s = stamps_ns / NS_PER_S
     motion = trajectory.motion_at(times_s, imu.position_m)
     vehicle_from_imu = matrix_from_euler(*np.radians(imu.mounting_rpy_deg))
-    speed_m_s = trajectory.speed_at(times_s)
+    forward_m_s, side_m_s, _ = trajectory.axle_velocity_at(times_s).T
+    speed_m_s = np.copysign(np.hypot(forward_m_s, side_m_s), forward_m_s)
 
     true_force = motion.specific_force_vehicle_m_s2 @ vehicle_from_imu
     true_rate = motion.rate_vehicle_rad_s @ vehicle_from_imu
@@ -130,10 +131,15 @@ def _wheel_speeds(rng: Generator, scenario: Scenario, trajectory: Trajectory) ->
     if wheel is None:
         return []
     stamps_ns = _ticks(wheel.rate_hz, scenario.duration_s)
-    true_m_s = trajectory.speed_at(stamps_ns / NS_PER_S)
-    # An encoder that does not turn counts nothing.
-    noise_m_s = np.where(np.abs(true_m_s) > 1e-9, rng.normal(0.0, wheel.noise_m_s, len(stamps_ns)), 0.0)
-    return list(map(WheelSpeed, stamps_ns.tolist(), (wheel.scale * true_m_s + noise_m_s).tolist()))
+    times_s = stamps_ns / NS_PER_S
+    forward_m_s, side_m_s, _ = trajectory.axle_velocity_at(times_s).T
+    truth = np.column_stack((forward_m_s, trajectory.turn_rate_at(times_s), side_m_s))
+    truth[:, [False, not wheel.yaw_rate, not wheel.side_speed]] = np.nan
+    noise = rng.standard_normal((3, len(times_s))).T * (wheel.noise_m_s, wheel.yaw_rate_noise_rad_s, wheel.noise_m_s)
+    # Encoders that do not turn count nothing.
+    turning = (np.abs(truth) > 1e-9).any(axis=1, keepdims=True)
+    readings = turning * (truth * (wheel.scale, wheel.yaw_rate_scale, wheel.scale) + noise) + 0.0  # nor minus zero
+    return list(map(WheelSpeed, stamps_ns.tolist(), *readings.T.tolist()))
 
 
 def _magnetic_fields(rng: Generator, scenario: Scenario, stamps_ns: Stamps, enu_from_imu: Array) -> list[MagneticField]:

@@ -18,14 +18,15 @@ from ins_aided.geometry.earth import (
     normal_gravity,
 )
 from ins_aided.kernels import Array
-from ins_aided.simulation.scenario import Leg, Start
+from ins_aided.simulation.scenario import Ground, Leg, Start
 
-_FORWARD = np.array((1.0, 0.0, 0.0))
 _KNOT_SPACING_S = 0.25
 _KNOTS_PER_LEG = 8
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
 _DIFFERENCE_STEP_S = 1e-5
 _TIMES_AT_ONCE = 50_000  # each takes a kilobyte on the way
+# Wavelengths over the shortest. No two are in a simple ratio, so the ground does not repeat itself.
+_PITCH_WAVES, _ROLL_WAVES = (1.0, 1.71, 3.13), (1.19, 2.09, 3.67)
 
 
 @dataclass(frozen=True)
@@ -59,23 +60,58 @@ class _Profile:
         _, change, progress, duration_s = self._locate(times_s)
         return np.asarray(change / duration_s * np.polyval(np.polyder(self._ease), progress))
 
+    def integral_at(self, times_s: Array) -> Array:
+        """Since the start."""
+        integrated, boundaries_s = np.polyint(self._ease), self._boundaries_s
+        by_leg = np.diff(boundaries_s) * (self._values[:-1] + np.diff(self._values) * np.polyval(integrated, 1.0))
+        leg = np.searchsorted(boundaries_s[1:-1], times_s)
+        first, change, progress, duration_s = self._locate(times_s)
+        in_leg = first * (times_s - boundaries_s[leg]) + change * duration_s * np.polyval(integrated, progress)
+        beyond = change * np.maximum(times_s - boundaries_s[-1], 0.0)
+        return np.asarray((np.cumsum(by_leg) - by_leg)[leg] + in_leg + beyond)
+
+
+class _Rocking:
+    """An angle that follows the distance driven, so it holds at rest and retraces itself in reverse."""
+
+    def __init__(self, ground: Ground, waves: Sequence[float], speed: _Profile) -> None:
+        self._amplitude_rad = np.radians(ground.tilt_deg) * np.sqrt(2.0 / len(waves))
+        self._rad_per_m, self._speed = 2.0 * np.pi / (ground.wavelength_m * np.array(waves)), speed
+
+    def _phases(self, times_s: Array) -> Array:
+        return np.outer(self._speed.integral_at(times_s), self._rad_per_m)
+
+    def at(self, times_s: Array) -> Array:
+        if not self._amplitude_rad:
+            return np.zeros_like(times_s)
+        return np.asarray(self._amplitude_rad * np.sin(self._phases(times_s)).sum(axis=1))
+
+    def rate_at(self, times_s: Array) -> Array:
+        if not self._amplitude_rad:
+            return np.zeros_like(times_s)
+        slope_rad_m = self._amplitude_rad * np.cos(self._phases(times_s)) @ self._rad_per_m
+        return np.asarray(slope_rad_m * self._speed.at(times_s))
+
 
 class Trajectory:
-    def __init__(self, start: Start, legs: Sequence[Leg]) -> None:
+    def __init__(self, start: Start, legs: Sequence[Leg], ground: Ground) -> None:
         boundaries_s = np.cumsum([0.0, *(leg.duration_s for leg in legs)])
-        speeds, grades = [start.speed_m_s], [0.0]
+        speeds, side_speeds, grades = [start.speed_m_s], [0.0], [0.0]
         for leg in legs:
             speeds.append(speeds[-1] if leg.speed_m_s is None else leg.speed_m_s)
+            side_speeds.append(side_speeds[-1] if leg.side_speed_m_s is None else leg.side_speed_m_s)
             grades.append(grades[-1] if leg.grade_percent is None else leg.grade_percent)
         yaws = np.radians(np.cumsum([start.yaw_deg, *(leg.turn_deg for leg in legs)]))
         # Samples represent the motion only if the force never steps. Away from the axle it includes the angular
         # acceleration, so angles need one more continuous derivative than speed.
         cubic, quintic = (-2.0, 3.0, 0.0, 0.0), (6.0, -15.0, 10.0, 0.0, 0.0, 0.0)
         self._speed = _Profile(boundaries_s, np.array(speeds, float), cubic)
+        self._side_speed = _Profile(boundaries_s, np.array(side_speeds, float), cubic)
         self._yaw = _Profile(boundaries_s, yaws, quintic)
         self._climb = _Profile(boundaries_s, np.arctan(np.array(grades) / 100.0), quintic)
+        self._bumps, self._roll = (_Rocking(ground, waves, self._speed) for waves in (_PITCH_WAVES, _ROLL_WAVES))
 
-        self._parked = not (any(speeds) or any(grades) or any(leg.turn_deg for leg in legs))
+        self._parked = not (any(speeds) or any(side_speeds) or any(grades) or any(leg.turn_deg for leg in legs))
         knots_s = []
         for begin_s, leg in zip(boundaries_s[:-1], legs, strict=True):
             moving_s = 0.0 if self._parked else leg.duration_s
@@ -88,9 +124,14 @@ class Trajectory:
             states.append(_carry(*states[-1], step_level_m[None]))
         self._ecef_from_level, self._heights_m = map(np.concatenate, zip(*states, strict=True))
 
-    def speed_at(self, times_s: Array) -> Array:
-        """Of the middle of the rear axle, which moves along the vehicle's x axis only."""
-        return self._speed.at(times_s)
+    def axle_velocity_at(self, times_s: Array) -> Array:
+        """Of the middle of the rear axle, in the vehicle's axes."""
+        return np.column_stack((self._speed.at(times_s), self._side_speed.at(times_s), np.zeros_like(times_s)))
+
+    def turn_rate_at(self, times_s: Array) -> Array:
+        """About the vehicle's z axis, against the ground."""
+        up_level = self._level_from_vehicle(times_s)[:, :, 2]
+        return np.asarray((up_level * self._turning_level(times_s)).sum(axis=1))
 
     def motion_at(self, times_s: Array, point_vehicle_m: Sequence[float]) -> Motion:
         """The motion of a point given from the middle of the rear axle."""
@@ -114,9 +155,9 @@ class Trajectory:
             self._spin(times_s + shift_s, ecef_from_level, axle_height_m)
             for shift_s in (-_DIFFERENCE_STEP_S, 0.0, _DIFFERENCE_STEP_S)
         )
-        velocity = np.outer(self._speed.at(times_s), _FORWARD) + np.cross(spin, arm)
+        velocity = self.axle_velocity_at(times_s) + np.cross(spin, arm)
         acceleration = (
-            np.outer(self._speed.rate_at(times_s), _FORWARD)
+            np.column_stack((self._speed.rate_at(times_s), self._side_speed.rate_at(times_s), np.zeros_like(times_s)))
             + np.cross((after - before) / (2.0 * _DIFFERENCE_STEP_S), arm)
             + np.cross(spin, velocity)
         )
@@ -139,14 +180,24 @@ class Trajectory:
             ),
         )
 
-    def _forward_level(self, times_s: Array) -> Array:
-        yaw, climb = self._yaw.at(times_s), self._climb.at(times_s)
-        return np.column_stack((np.cos(climb) * np.cos(yaw), np.cos(climb) * np.sin(yaw), np.sin(climb)))
+    def _unrolled_axes(self, times_s: Array) -> tuple[Array, Array]:
+        """Forward and left in the level frame, after yaw and pitch."""
+        yaw, climb = self._yaw.at(times_s), self._climb.at(times_s) + self._bumps.at(times_s)
+        forward = np.column_stack((np.cos(climb) * np.cos(yaw), np.cos(climb) * np.sin(yaw), np.sin(climb)))
+        return forward, np.column_stack((-np.sin(yaw), np.cos(yaw), np.zeros_like(yaw)))
 
     def _level_from_vehicle(self, times_s: Array) -> Array:
-        forward, yaw = self._forward_level(times_s), self._yaw.at(times_s)
-        left = np.column_stack((-np.sin(yaw), np.cos(yaw), np.zeros_like(yaw)))
-        return np.stack((forward, left, np.cross(forward, left)), axis=2)
+        (forward, left), roll = self._unrolled_axes(times_s), self._roll.at(times_s)[:, None]
+        up, cos, sin = np.cross(forward, left), np.cos(roll), np.sin(roll)
+        return np.stack((forward, cos * left + sin * up, cos * up - sin * left), axis=2)
+
+    def _turning_level(self, times_s: Array) -> Array:
+        """The vehicle's angular rate against the level frame, in that frame."""
+        forward, left = self._unrolled_axes(times_s)
+        climb_rate = self._climb.rate_at(times_s) + self._bumps.rate_at(times_s)
+        turning: Array = self._roll.rate_at(times_s)[:, None] * forward - climb_rate[:, None] * left
+        turning[:, 2] += self._yaw.rate_at(times_s)
+        return turning
 
     def _travel(self, from_s: Array, to_s: Array) -> Array:
         """The axle's displacement along the level axes, by Gauss's quadrature."""
@@ -154,16 +205,15 @@ class Trajectory:
         travel_m = np.zeros((len(half_s), 3))
         for node, weight in zip(_GAUSS_NODES, _GAUSS_WEIGHTS, strict=True):
             times_s = from_s + half_s * (1.0 + node)
-            travel_m += (weight * half_s * self._speed.at(times_s))[:, None] * self._forward_level(times_s)
+            step_vehicle_m = (weight * half_s)[:, None] * self.axle_velocity_at(times_s)
+            travel_m += np.einsum("nij,nj->ni", self._level_from_vehicle(times_s), step_vehicle_m)
         return travel_m
 
     def _spin(self, times_s: Array, ecef_from_level: Array, height_m: Array) -> Array:
         """The vehicle's angular rate against the Earth, in its own axes."""
         level_from_vehicle = self._level_from_vehicle(times_s)
-        forward, left = level_from_vehicle[:, :, 0], level_from_vehicle[:, :, 1]
-        spin_level = _tilt(ecef_from_level, height_m, self._speed.at(times_s)[:, None] * forward)
-        spin_level -= self._climb.rate_at(times_s)[:, None] * left
-        spin_level[:, 2] += self._yaw.rate_at(times_s)
+        velocity_level = np.einsum("nij,nj->ni", level_from_vehicle, self.axle_velocity_at(times_s))
+        spin_level = _tilt(ecef_from_level, height_m, velocity_level) + self._turning_level(times_s)
         return np.asarray(np.einsum("nji,nj->ni", level_from_vehicle, spin_level))
 
 
