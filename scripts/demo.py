@@ -21,11 +21,12 @@ from ins_aided.evaluation.scoring.comparison import compare
 from ins_aided.evaluation.scoring.metrics import rms
 from ins_aided.evaluation.scoring.outages import outages_in
 from ins_aided.evaluation.scoring.study import Plan, Study, study_of
+from ins_aided.presets import preset_folder
 from ins_aided.recordings.load import load_recording
 from ins_aided.recordings.outputs import write_together
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.settings import Settings
-from ins_aided.settings.files import changed
+from ins_aided.settings.files import changed, read_parameters
 from ins_aided.simulation import load_scenario
 
 CHECKOUT = Path(__file__).resolve().parents[1]
@@ -35,13 +36,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path(os.path.relpath(CHECKOUT / "out" / "demo")), metavar="DIR")
     parser.add_argument("--offline", action="store_true", help="leave out the nodes")
-    parser.add_argument("--picture", type=Path, metavar="FILE", help="also draw the track and its error, as a PNG")
+    parser.add_argument("--picture", type=Path, metavar="FILE", help="also draw it beside a mower, as a PNG")
     arguments = parser.parse_args()
     out, drive = arguments.out, arguments.out / "drive"
 
-    # All that the filter is told is what a tape measure gives.
-    scenario = load_scenario("demo")
-    measured = {"imu.position_m": scenario.imu.position_m, "gnss.antenna_m": scenario.gnss.antenna_m}
+    measured = _measured("demo")
     _command("simulate", "demo", "--out", drive)
     live = not arguments.offline and _has_ros()
     if live:
@@ -55,16 +54,36 @@ def main() -> None:
         study = _as_published(study, out)
     write_together(out, study_files(study, 0.0, with_tum=False)[1])
     if arguments.picture:
-        _draw(study, arguments.picture)
+        mower = _mower_study(out / "mower")
+        _draw({"Car: IMU and plain GNSS": study, "Mower: IMU, wheels and RTK": mower}, arguments.picture)
 
+    print("Horizontal error against the truth:", _errors_in_words(study))
+    print("Open", out / "report.html")
+
+
+def _measured(name: str) -> dict[str, list[float]]:
+    """All that the filter is told is what a tape measure gives. The truth is the IMU's, so base_link is put there."""
+    scenario = load_scenario(name)
+    return {"gnss.antenna_m": np.subtract(scenario.gnss.antenna_m, scenario.imu.position_m).round(6).tolist()}
+
+
+def _mower_study(drive: Path) -> Study:
+    """By the offline engine, as with --config diff_drive."""
+    _command("simulate", "mower", "--out", drive)
+    settings = changed(Settings(), read_parameters(preset_folder() / "diff_drive.yaml") | _measured("mower"))
+    study = study_of("the mower", load_recording([drive], settings, with_reference=True), Plan())
+    print("The mower's horizontal error:", _errors_in_words(study))
+    return study
+
+
+def _errors_in_words(study: Study) -> str:
     (outage,) = outages_in(study.comparison, study.gaps)
     cut, everywhere = outage.comparison, study.comparison
     aided_m = everywhere.horizontal_m[~np.isin(everywhere.seconds, cut.seconds)]
-    print(
-        f"Horizontal error against the truth: {rms(aided_m):.2f} m RMS with GNSS, and {cut.horizontal_m[-1]:.2f} m at "
-        f"the end of the outage ({outage.length_s:.0f} s and {np.ptp(cut.travelled_m):.0f} m without it)."
+    return (
+        f"{rms(aided_m):.2f} m RMS with GNSS, and {cut.horizontal_m[-1]:.2f} m at the end of the outage "
+        f"({outage.length_s:.0f} s and {np.ptp(cut.travelled_m):.0f} m without it)."
     )
-    print("Open", out / "report.html")
 
 
 def _command(*words: object) -> None:
@@ -92,14 +111,17 @@ def _as_published(offline: Study, out: Path) -> Study:
     return replace(offline, trajectory=trajectory, summary=summary, comparison=comparison, notes=[note])
 
 
-def _draw(study: Study, path: Path) -> None:
-    figure = Figure(figsize=(10.0, 4.0), constrained_layout=True)
-    panels, timeline = figure.subplot_mosaic("te;tn", width_ratios=(5, 6)), track_plots.timeline_of(study)
-    track_plots.draw_track(panels["t"], study, timeline)
-    comparison = study.comparison
-    for axis, (panel, label) in enumerate(((panels["e"], "east error (m)"), (panels["n"], "north error (m)"))):
-        track_plots.draw_error(panel, comparison.seconds, comparison.error_m[:, axis], comparison.sigma_m[:, axis])
-        timeline.dress(panel, label, bottom=axis == 1)
+def _draw(studies: dict[str, Study], path: Path) -> None:
+    """A column for each: the track, and under it the errors."""
+    figure = Figure(figsize=(10.0, 6.5), constrained_layout=True)
+    columns = figure.subplots(3, len(studies), height_ratios=(3, 1, 1)).T
+    for (title, study), (track, *errors) in zip(studies.items(), columns, strict=True):
+        timeline, comparison = track_plots.timeline_of(study), study.comparison
+        track_plots.draw_track(track, study, timeline)
+        track.set_title(title)
+        for axis, (panel, label) in enumerate(zip(errors, ("east\nerror (m)", "north\nerror (m)"), strict=True)):
+            track_plots.draw_error(panel, comparison.seconds, comparison.error_m[:, axis], comparison.sigma_m[:, axis])
+            timeline.dress(panel, label, bottom=axis == 1)
     drawing.add_legend(figure)
     figure.savefig(path, format="png", dpi=90, metadata={"Software": None})
 
