@@ -4,14 +4,23 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from ins_aided.errors import InputError
+from ins_aided.recordings.drive_folder import write_drive
+from ins_aided.recordings.recording import Reference
+from ins_aided.simulation import load_scenario, simulate, with_sensor
 
 _MOST_TRUTH_ROWS = 500_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "scenario", nargs="?", default="demo", metavar="SCENARIO", help="a YAML file or a built-in name (default: demo)"
+        "scenario",
+        nargs="?",
+        default="demo",
+        metavar="SCENARIO",
+        help="a YAML file, or demo (the default), mower, indoor, static or two_stops",
     )
     parser.add_argument("--out", required=True, type=Path, metavar="DIR", help="the drive folder to write")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="selects the sensors' errors (default: 0)")
@@ -23,13 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    # Imported here so that --help need not wait for numpy and numba.
-    import numpy as np
-
-    from ins_aided.recordings.drive_folder import write_drive
-    from ins_aided.recordings.recording import Reference
-    from ins_aided.simulation import load_scenario, simulate, with_sensor
-
     if arguments.seed < 0:
         raise InputError(f"--seed is {arguments.seed}; it must be 0 or more")
     scenario = load_scenario(arguments.scenario)
