@@ -15,6 +15,7 @@
       delay_sigma_s: 0.1
     wheel:
       sigma: 0.02
+      delay_sigma_s: 0.1
     # A hobby board as it comes: never calibrated, and drifting by a degree a second as it warms up.
     imu:
       gyro_bias_sigma: 0.03

@@ -39,7 +39,7 @@ _MOVING_TILT_SIGMA_RAD = 0.1
 _UNKNOWN_SPEED_SIGMA_M_S = 10.0
 # Once this many headings have come from motion, later ones only cross-check the filter and can be rarer.
 _SETTLED_AFTER = 20
-_SETTLED_PERIOD_S = 4
+_SETTLED_PERIOD_S = 10
 _NO_SIGNALS = np.zeros(6)
 
 

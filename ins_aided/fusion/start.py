@@ -35,7 +35,7 @@ class _Doubts(NamedTuple):
 def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     if estimate is None:
         return _start(alignment, core, settings)
-    if not alignment.has_heading:
+    if not alignment.has_heading or estimate.left_out & {"imu", "nhc"}:  # the aligner relies on both
         return estimate
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
     if not estimate.place_known and _has_left_origin(estimate, settings):
@@ -117,7 +117,6 @@ def _start_again(old: Estimate, alignment: Alignment, core: ErrorState, settings
         sigma_m = 100.0 + 3.0 * max(old.recall(GnssPosition.Memory).sigma_m)
         anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, settings)
         estimate.plane = old.plane
-    estimate.left_out = old.left_out
     for name, status in old.aids.items():
         estimate.note(name, type(status)(status.fused, status.rejected, status.resets))
     if old.heading_known:

@@ -15,13 +15,23 @@ from ins_aided.settings import Settings
 
 __all__ = ["Aid", "Observation", "State"]
 Input = TypeVar("Input")
+_Velocity = TypeVar("_Velocity", bound=tuple[float, ...])
 LEFT_OUT = "they were outvoted"
 
 # After a longer silence, earlier agreement says nothing about who is right now.
 _SILENCE_NS = 5 * NS_PER_S
 _SLOWEST_SILENCE_NS = 30 * NS_PER_S  # a sensor that reports seldom is silent only once it misses its own beat
 _ADAPTATION_TIME_S = 10.0
-_LARGEST_ADAPTING_SQUARE = 6.0
+_LARGEST_ADAPTING_SQUARE, _BIASED_SIGMAS = 6.0, 3.0
+
+
+def steadied(held: _Velocity, velocity: _Velocity, noise_m_s: float) -> _Velocity:
+    """The held velocity, unless this one plainly differs from it.
+
+    A scale or a delay shows only where the velocity changes. With a noisy velocity in its Jacobian it would seem to
+    show all the time, and the filter would invent it.
+    """
+    return held if math.dist(held, velocity) < 2.0 * noise_m_s else velocity
 
 
 class Aid(Generic[Input]):
@@ -37,6 +47,7 @@ class Aid(Generic[Input]):
     shown_as: ClassVar[Quantity | None] = None  # its residual
     states: ClassVar[tuple[State, ...]] = ()
     gate_sigmas = 5.0
+    leniency = 1.0  # how many times the usual misfit it takes to raise the alarm
     spared = layout.NOTHING  # states that it observes too weakly to be trusted with
     noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
 
@@ -54,9 +65,6 @@ class Aid(Generic[Input]):
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
         """Residual, Jacobian and noise, or None where the reading does not apply. Leaves the estimate as it is."""
         raise NotImplementedError(f"{type(self).__name__} must define observe, or fuse")
-
-    def spared_in(self, estimate: Estimate) -> slice:
-        return self.spared
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
@@ -89,10 +97,12 @@ class Aid(Generic[Input]):
                 self.name, status._replace(rejected=status.rejected + 1, last_seen_ns=now_ns, remark=LEFT_OUT)
             )
             return False
-        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared_in(estimate))
+        innovation = update(estimate, self.name, observation, self.gate_sigmas, self.spared)
         step_s = self.interval_s(estimate)
+        biased = False
         if self.sensor:
-            misfit = note_misfit(estimate, self.name, innovation, observation.repeats, self.gate_sigmas, step_s)
+            misfit = note_misfit(estimate, self, innovation, observation.repeats, step_s)
+            biased = math.hypot(*misfit.trend[:2]) > _BIASED_SIGMAS
             if misfit.level > 1.0:
                 raise_alarm(estimate, self.name, self.has_a_say(estimate))
         spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
@@ -105,6 +115,7 @@ class Aid(Generic[Input]):
             # Innovations tell about the noise only so far as they are made of it.
             pace = min(step_s / _ADAPTATION_TIME_S, 0.1)
             excess = min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0
+            excess = min(excess, 0.0) if biased else excess  # a bias that passed for noise would hide itself
             factor = status.noise_factor * (1.0 + pace * innovation.noise_share * excess)
             status = AidStatus(
                 fused=status.fused + 1,

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
 from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
-from ins_aided.fusion.lookback import changes_since
 from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import Geodetic
@@ -34,7 +33,7 @@ _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
-_TELLING_CHANGE_M_S = 0.1  # within a second
+_VELOCITY_NOISE_M_S = 0.06
 _MUCH_BETTER = 4.0  # such a fix, as when RTK sets in, soon overrules what poorer ones have agreed on
 _IDENTITY = np.eye(3)
 
@@ -66,6 +65,9 @@ class GnssPosition(Aid[Fix]):
     class Lost(NamedTuple):
         stamp_ns: int | None = None  # of the last message, if it had no fix
 
+    class Pace(NamedTuple):
+        by_delay: Vector = ZERO  # of the last Jacobian
+
     class Proof(NamedTuple):
         distance_m: float = 0.0  # over which fixes have borne out the heading
         turns: int = 0  # of the estimate
@@ -88,7 +90,10 @@ class GnssPosition(Aid[Fix]):
         if self.name not in estimate.left_out:
             self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
-        fused = super().fuse(estimate, epoch, reading)
+        observation = self.observe(estimate, epoch, reading)
+        east, north, *up = observation.jacobian[:, estimate.index_of(self.delay)].tolist()
+        estimate.remember(self.Pace((east, north, up[0] if up else 0.0)))
+        fused = self.weigh(estimate, observation, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
         passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
         estimate.remember(self.Passing(reading.place[:2] if passing else None))
@@ -118,7 +123,8 @@ class GnssPosition(Aid[Fix]):
             jacobian[:2, : layout.POSITION.start] = jacobian[:2, layout.POSITION.stop :] = 0.0
             velocity_m_s = ZERO
         residual = miss_m - estimate.values[error]
-        jacobian[:, delay], jacobian[:, error] = scaled(velocity_m_s, -1.0), _IDENTITY
+        by_delay = steadied(estimate.recall(self.Pace).by_delay, scaled(velocity_m_s, -1.0), _VELOCITY_NOISE_M_S)
+        jacobian[:, delay], jacobian[:, error] = by_delay, _IDENTITY
         east, north, up = residual.tolist()
         height = layout.POSITION.stop - 1
         if (
@@ -134,11 +140,6 @@ class GnssPosition(Aid[Fix]):
         sigmas_m = self._sigmas_m(estimate, reading)[:rows]
         variance = np.array([(WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
-
-    def spared_in(self, estimate: Estimate) -> slice:
-        """Only a change of velocity shows the delay. At a steady one, the velocity's own noise would invent it."""
-        change_m_s = math.hypot(*changes_since(estimate.trail, 1.0)[0][:2])
-        return layout.NOTHING if change_m_s > _TELLING_CHANGE_M_S else estimate.place_of(self.delay)
 
     def has_a_say(self, estimate: Estimate) -> bool:
         (proved_m, turns), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]

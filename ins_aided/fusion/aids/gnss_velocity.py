@@ -33,6 +33,7 @@ class GnssVelocityAid(Aid[GnssVelocity]):
     name, takes, switch = "gnss_velocity", GnssVelocity, "gnss"
     sensor = "gnss"
     shown_as = Quantity("GNSS velocity", "m/s", ENU)
+    leniency = 2.0  # among buildings it is often far out for seconds, and the gate deals with that
     noise_factors = (0.05, 100.0)
 
     delay = State(

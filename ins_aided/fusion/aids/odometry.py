@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
-from ins_aided.fusion.aids.wheel import steadied
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State

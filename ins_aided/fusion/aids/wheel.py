@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
@@ -41,14 +41,6 @@ def _sigma(stated: float, least_stated: float, usual: float) -> float:
     """Most drivers state a placeholder. A large sigma counts only from one that has also stated a sensible one."""
     sensible = stated > 0.0 and least_stated <= _SENSIBLE_RATIO * usual
     return max(stated, usual / _SENSIBLE_RATIO) if sensible else usual
-
-
-def steadied(held: tuple[float, float], velocity: tuple[float, float], noise_m_s: float) -> tuple[float, float]:
-    """The held velocity, unless this one plainly differs from it.
-
-    A scale shows only where the speed changes. With a noisy speed in the Jacobian it would seem to show all the time.
-    """
-    return velocity if not math.dist(held, velocity) < 2.0 * noise_m_s else held
 
 
 def skidding(estimate: Estimate) -> float:

@@ -7,6 +7,7 @@ not trusted. A sensor comes back by the same test: a history with it must hold f
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -18,7 +19,16 @@ from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.fusion.history import History
 from ins_aided.fusion.integrity.faults import DISPUTED, FROZEN, OUTVOTED, Fault, FaultLog, message_of
 from ins_aided.fusion.integrity.frozen import FrozenImu
-from ins_aided.fusion.integrity.suspects import IMU, Suspect, has_come_back, leave_out, patience_s, suspects, take_back
+from ins_aided.fusion.integrity.suspects import (
+    IMU,
+    Suspect,
+    give_way,
+    has_come_back,
+    leave_out,
+    patience_s,
+    suspects,
+    take_back,
+)
 from ins_aided.fusion.journal import Break
 from ins_aided.fusion.stand_in import wheel_turn_rate
 from ins_aided.geometry.rotations import heading_between
@@ -30,6 +40,7 @@ _BEFORE_ONSET_NS = NS_PER_S  # a fault begins before it shows
 _NAMED_AFTER_NS = 3 * NS_PER_S  # by when the wrong suspects have mostly failed
 _PROBATION_NS, _PAUSE_NS = 3 * NS_PER_S, NS_PER_S // 2
 _PAUSE_WITHOUT_CULPRIT_NS = 5 * NS_PER_S
+_RELAPSE_NS = 20 * NS_PER_S
 _NEVER_NS = -(2**63)
 
 
@@ -43,6 +54,12 @@ class _Branch:
     def holds(self) -> bool:
         estimate = self.history.estimate
         return estimate is not None and estimate.alarm.stamp_ns <= self.since_ns
+
+    @property
+    def is_doubted(self) -> bool:
+        """Also by an aid that has no say yet."""
+        estimate = self.history.estimate
+        return estimate is None or estimate.doubted_until_ns >= estimate.stamp_ns
 
 
 @dataclass
@@ -58,6 +75,7 @@ class _Case:
     tried_ns: int = _NEVER_NS  # when the last probation failed
     fault: Fault | None = None
     frozen: bool = False
+    probation_ns: int = _PROBATION_NS
 
     @property
     def disputed(self) -> bool:
@@ -71,6 +89,7 @@ class Judge:
     def __init__(self, with_filter: Filter) -> None:
         self.filter, self.log, self.main = with_filter, FaultLog(), History()
         self._cases: list[_Case] = []
+        self._now_ns = _NEVER_NS
         self.start_over()
 
     def start_over(self) -> None:
@@ -78,7 +97,8 @@ class Judge:
             self._close(case, self._now_ns)
         breakdowns, self.main, self._imu = self.main.breakdowns, History(), FrozenImu()
         self.main.breakdowns, self._cases = breakdowns, []
-        self._now_ns = self._heard_ns = _NEVER_NS  # alarms up to then have been dealt with
+        self._heard_ns = _NEVER_NS  # alarms up to then have been dealt with
+        self._acquittals: dict[str, tuple[int, int]] = {}  # of each sensor: the last one's time, and its probation
         self._unproven: tuple[int, float] | None = None  # since when a speed has been believed unchecked, and its miss
 
     def add_late(self, reading: FilterInput) -> bool:
@@ -106,8 +126,12 @@ class Judge:
         return estimate
 
     def _deliberate(self, estimate: Estimate) -> Estimate:
-        for case in self._cases:
-            case.rivals = [rival for rival in case.rivals if rival.holds]
+        calm = estimate.doubted_until_ns < self._now_ns
+        for case in list(self._cases):
+            case.rivals = [rival for rival in case.rivals if rival.holds and not (calm and rival.is_doubted)]
+            if not case.suspect.aids <= estimate.left_out:  # the filter has started again
+                self._close(case, self._now_ns)
+                self._cases.remove(case)
         if self._imu.is_harmful(estimate) and IMU not in estimate.left_out:
             self._convict_frozen_imu()
         elif estimate.alarm.stamp_ns > self._heard_ns:
@@ -139,9 +163,14 @@ class Judge:
     def _choose(self, branches: list[_Branch], fallback: History, onset_ns: int, opened_ns: int) -> None:
         for case in self._cases:
             case.probation = None
+        branches = sorted(branches, key=lambda branch: branch.is_doubted)
         if branches and branches[0].history.estimate:
             self.main, self._heard_ns = branches[0].history, self._now_ns
-            self._cases.append(_Case(branches[0].suspect, onset_ns, opened_ns, branches[1:], fallback))
+            self._cases.append(case := _Case(branches[0].suspect, onset_ns, opened_ns, branches[1:], fallback))
+            # Some faults show only in some manoeuvres, so one who relapses is tried for longer.
+            acquitted_ns, probation_ns = self._acquittals.get(case.suspect.sensor, (_NEVER_NS, 0))
+            if onset_ns < acquitted_ns + _RELAPSE_NS:
+                case.probation_ns = min(3 * probation_ns, _RELAPSE_NS)
         else:  # no one suspect explains it, so each aid finds its own way back
             self.main = fallback if fallback.estimate else self.main
             self._heard_ns = self._now_ns + _PAUSE_WITHOUT_CULPRIT_NS
@@ -173,20 +202,20 @@ class Judge:
         for case in self._cases:
             if case.probation and not case.probation.holds:
                 case.probation, case.tried_ns = None, self._now_ns
-            elif case.probation and self._now_ns - case.probation.since_ns >= _PROBATION_NS:
+            elif case.probation and self._now_ns - case.probation.since_ns >= case.probation_ns:
                 self._acquit(case, case.probation, estimate)
                 return
-            elif not case.probation and self._is_due(case, estimate):
-                change = partial(take_back, suspect=case.suspect, aids=self.filter.aids)
+            elif not case.probation and (way_back := self._way_back(case, estimate)):
+                change = partial(way_back, suspect=case.suspect, aids=self.filter.aids)
                 case.probation = _Branch(case.suspect, self.main.fork(self.filter, self._now_ns, change), self._now_ns)
 
-    def _is_due(self, case: _Case, estimate: Estimate) -> bool:
-        if self._now_ns < max(case.tried_ns, case.opened_ns) + _PAUSE_NS:
-            return False
-        if case.suspect.sensor == IMU and self._imu.since_ns is not None:
-            return False
-        waited = self._now_ns - case.opened_ns > patience_s(estimate, case.suspect) * NS_PER_S
-        return waited or has_come_back(estimate, case.suspect)
+    def _way_back(self, case: _Case, estimate: Estimate) -> Callable[..., None] | None:
+        frozen = case.suspect.sensor == IMU and self._imu.since_ns is not None
+        if frozen or self._now_ns < max(case.tried_ns, case.opened_ns) + _PAUSE_NS:
+            return None
+        if has_come_back(estimate, case.suspect):
+            return take_back
+        return give_way if self._now_ns - case.opened_ns > patience_s(estimate, case.suspect) * NS_PER_S else None
 
     def _acquit(self, case: _Case, probation: _Branch, without: Estimate) -> None:
         self.main, self._heard_ns, estimate = probation.history, self._now_ns, probation.history.estimate
@@ -198,6 +227,7 @@ class Judge:
         if speeds and self._now_ns - case.opened_ns > 3 * _PROBATION_NS:  # by now the IMU alone would accept anything
             self._unproven = probation.since_ns, max(speeds)
         self._close(case, probation.since_ns)
+        self._acquittals[case.suspect.sensor] = self._now_ns, case.probation_ns
         self._cases.remove(case)
         for other in self._cases:
             other.probation, other.rivals, other.fallback = None, [], None

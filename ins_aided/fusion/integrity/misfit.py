@@ -6,34 +6,36 @@ tested too, since a drift that the filter keeps following leaves each innovation
 """
 
 import math
+from typing import TYPE_CHECKING, Any
 
 from ins_aided.fusion.estimate import Alarm, Estimate, Misfit
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.sensors.samples import NS_PER_S
 
-_SHARE_OF_GATE = 0.7  # from which an innovation counts against its aid
+if TYPE_CHECKING:
+    from ins_aided.fusion.aids.aid import Aid
+
 _GROSS_FOR_S = 0.5  # raises the alarm; a single reading never does
 _LARGEST_LEVEL = 2.0
-_TREND_TIME_S, _TREND_SIGMAS = 3.0, 7.0
+_TREND_TIME_S, _TREND_SIGMAS = 3.0, 7.0  # real errors last, so a sound sensor reaches 5
 _DOUBT_LASTS_NS = 3 * NS_PER_S // 2
 
 
-def note_misfit(
-    estimate: Estimate, aid: str, innovation: Innovation, repeats: float, gate_sigmas: float, step_s: float
-) -> Misfit:
-    level, since_ns, (x, y, z), *_ = estimate.misfit(aid)
+def note_misfit(estimate: Estimate, aid: "Aid[Any]", innovation: Innovation, repeats: float, step_s: float) -> Misfit:
+    gate_sigmas, leniency = aid.gate_sigmas, aid.leniency
+    level, since_ns, (x, y, z), *_ = estimate.misfit(aid.name)
     step_s, now_ns, (new_x, new_y, new_z) = min(step_s, 1.0), estimate.stamp_ns, innovation.normalised
     size = math.sqrt(new_x * new_x + new_y * new_y + new_z * new_z)
     kept = math.exp(-step_s / _TREND_TIME_S)
     gain = math.sqrt((1.0 - kept * kept) / repeats) * (innovation.mean_square <= gate_sigmas**2)
     if gain:
         x, y, z = kept * x + gain * new_x, kept * y + gain * new_y, kept * z + gain * new_z
-    excess = max(size / (_SHARE_OF_GATE * gate_sigmas), math.sqrt(x * x + y * y) / _TREND_SIGMAS) - 1.0
+    excess = max(size / gate_sigmas, math.sqrt(x * x + y * y) / _TREND_SIGMAS) / leniency - 1.0
     if excess > 0.0 or level:
         since_ns = since_ns if level else now_ns - round(step_s * NS_PER_S)
         level += min(step_s / _GROSS_FOR_S, 0.9) * (excess if excess < 1.0 else 1.0)
         level = min(max(level, 0.0), _LARGEST_LEVEL)
-    estimate.memories[aid] = misfit = Misfit(level, since_ns, (x, y, z))
+    estimate.memories[aid.name] = misfit = Misfit(level, since_ns, (x, y, z))
     return misfit
 
 

@@ -18,6 +18,7 @@ _CLOSED_SHARE = 0.3  # of its largest miss
 # A steady offset that outlasts this is taken for the estimate's own. With odometry that drifts more slowly.
 _PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0}
 _GNSS_PATIENCE_ON_WHEELS_S, _USUAL_PATIENCE_S = 60.0, 25.0
+_DRIFT = 0.05, 0.1, 0.1, 0.1  # of heading and velocity
 _BIAS_STEP = np.repeat((0.05, 0.5), 3)  # rad/s and m/s², that a knock or a new zeroing may have left
 
 
@@ -34,7 +35,8 @@ def suspects(aids: Sequence[Aid[Any]], estimate: Estimate) -> list[Suspect]:
             present.setdefault(aid.sensor, set()).add(aid.name)
     alarmed = next(aid for aid in aids if aid.name == estimate.alarm.aid)
     found = [Suspect(sensor, frozenset(names)) for sensor, names in present.items()]
-    found.insert(0, Suspect(alarmed.sensor, frozenset((alarmed.name,))))
+    parts = alarmed.name, *sorted(present.get(alarmed.sensor, ()))
+    found[:0] = [Suspect(alarmed.sensor, frozenset((part,))) for part in parts]
     if "vehicle" in present and "wheel" in present:  # carried or towed, it leaves its wheels behind as well
         found.append(Suspect("vehicle", frozenset(present["vehicle"] | present["wheel"])))
     if IMU not in estimate.left_out:
@@ -61,6 +63,13 @@ def take_back(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) ->
     _forget_misfits(estimate)
 
 
+def give_way(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) -> None:
+    """After patience has run out: what made the estimate drift may still be at work."""
+    take_back(estimate, suspect, aids)
+    if suspect.sensor in ("gnss", "pose"):
+        estimate.loosen(slice(layout.HEADING, layout.VELOCITY.stop), np.square(_DRIFT))
+
+
 def has_come_back(estimate: Estimate, suspect: Suspect) -> bool:
     """Whether its misses have closed. A gate that has merely widened with time is no agreement."""
     misfits = [estimate.misfit(name) for name in suspect.aids if _is_present(estimate, name)]
@@ -82,3 +91,4 @@ def _is_present(estimate: Estimate, aid: str) -> bool:
 def _forget_misfits(estimate: Estimate) -> None:
     for name in estimate.aids.keys() - estimate.left_out:
         estimate.memories.pop(name, None)
+    estimate.doubted_until_ns = min(estimate.doubted_until_ns, estimate.stamp_ns - 1)
