@@ -1,6 +1,7 @@
 """The clock's mapping on simulated links, and the serial device on a pseudo-terminal."""
 
 import os
+import termios
 import time
 import tty
 
@@ -185,3 +186,28 @@ def test_it_says_why_no_samples_come(cable, monkeypatch, protocol, stream, cause
     assert cause in device.problem
     assert "another program" in opened(cable).problem
     device.close()
+
+
+@pytest.mark.parametrize("greeting", [b"", b"calibrating\n"])
+def test_a_board_that_restarts_on_opening_and_is_silent_for_long_is_waited_for(cable, monkeypatch, greeting):
+    now_s, openings_s = [0.0], []
+    monkeypatch.setattr(device_module.time, "monotonic", lambda: now_s[0])
+    device = opened(cable, protocol="csv")
+    for now_s[0] in range(100):
+        if device.facts()["reconnections"] == len(openings_s):
+            openings_s.append(now_s[0])
+            os.write(cable.ends[0], greeting)
+        calibrated = now_s[0] - openings_s[-1] > 15
+        os.write(cable.ends[0], b"\n1,0,0,0,0,0,9.8\n" * calibrated)
+        if len(device.poll(time.time_ns, 1.0 if calibrated else 0.002)[0]):
+            break
+    assert (device.facts()["IMU samples"], device.facts()["reconnections"]) == (1, 2)
+    device.close()
+
+
+def test_closing_the_port_leaves_dtr_up(cable):
+    modes = termios.tcgetattr(cable.ends[1])
+    modes[2] |= termios.HUPCL
+    termios.tcsetattr(cable.ends[1], termios.TCSANOW, modes)
+    opened(cable).close()
+    assert not termios.tcgetattr(cable.ends[1])[2] & termios.HUPCL

@@ -24,7 +24,7 @@ from ins_aided.settings import Settings
 _FRAMED = {"auto": (XSENS, UBX, NMEA), "xsens": (XSENS,), "ubx": (UBX, NMEA), "csv": (NMEA,)}
 _RETRY_S = 0.5
 _PATIENCE_S = 2.0
-_REOPEN_WHEN_SILENT_S = 5.0  # some adapters come back without the old handle ever failing
+_REOPEN_WHEN_SILENT_S = 5.0  # at first; some adapters come back without the old handle ever failing
 _LARGEST_READ = 1 << 16
 _MENDS = {
     errno.ENOENT: "plug it in, or correct device.port",
@@ -49,6 +49,7 @@ class SerialDevice:
         self._port: Any = None
         self._failure = ""
         self._retry_s = 0.0
+        self._allowed_silence_s = _REOPEN_WHEN_SILENT_S
         self._counts: Counter[str] = Counter()
         self._last_bytes_s = self._last_sample_s = self._opened_s = time.monotonic()
         self._last_stamp_ns = 0
@@ -148,6 +149,8 @@ class SerialDevice:
             return
         with contextlib.suppress(OSError, ValueError, NotImplementedError):  # only some adapters have this mode
             self._port.set_low_latency_mode(True)
+        with contextlib.suppress(termios.error):
+            _keep_dtr_on_closing(self._port.fileno())
         self._counts["connections"] += 1
         self._opened_s = time.monotonic()
         if self._failure:
@@ -174,7 +177,10 @@ class SerialDevice:
         except OSError:
             self._lose("the connection is lost; plug the device in again")
             return b""
-        if now_s - max(self._last_bytes_s, self._opened_s) > _REOPEN_WHEN_SILENT_S:
+        if now_s - max(self._last_bytes_s, self._opened_s) > self._allowed_silence_s:
+            # A board may restart all the same, and then needs longer than it was given. Only samples end the doubling:
+            # a greeting can come before the silence.
+            self._allowed_silence_s *= 2.0
             self._lose("")
             self._open()
         return b""
@@ -190,6 +196,7 @@ class SerialDevice:
             step_ns = waited_ns // len(sensed) if 0 < waited_ns < NS_PER_S // 4 else NS_PER_S // 1000
             stamps_ns = [arrival_ns - step_ns * before for before in reversed(range(len(sensed)))]
         self._counts["samples"] += len(sensed)
+        self._allowed_silence_s = _REOPEN_WHEN_SILENT_S
         self._last_sample_s, self._last_stamp_ns = time.monotonic(), stamps_ns[-1]
         values = np.array([event.motion for event in sensed])
         return ImuSamples(np.array(stamps_ns, np.int64), values[:, :3], values[:, 3:])
@@ -200,3 +207,10 @@ class SerialDevice:
     def _gnss_ns(self, epoch: GnssEpoch, arrival_ns: int) -> int:
         """The receiver's least delay stays in the stamp; the filter estimates it."""
         return arrival_ns if epoch.utc_ns is None else self._gnss_clock.stamps_ns([epoch.utc_ns], arrival_ns)[0]
+
+
+def _keep_dtr_on_closing(descriptor: int) -> None:
+    """An Arduino restarts when DTR rises, which it does on opening only if closing has lowered it."""
+    modes = termios.tcgetattr(descriptor)
+    modes[2] &= ~termios.HUPCL
+    termios.tcsetattr(descriptor, termios.TCSANOW, modes)
