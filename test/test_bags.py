@@ -3,6 +3,7 @@
 import math
 import shutil
 import sqlite3
+import struct
 from contextlib import closing
 
 import numpy as np
@@ -12,6 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from ins_aided.cli.main import main
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import matrix_from_euler
+from ins_aided.recordings.bags import library
 from ins_aided.recordings.bags.writer import BagWriter, header, transform, xyz
 from ins_aided.recordings.drive_folder import read_drive, read_reference, write_drive
 from ins_aided.recordings.load import load_recording
@@ -163,6 +165,99 @@ def test_estimates_commands_and_references_are_no_inputs(tmp_path):
     assert load(bag, given=given, with_reference=True).reference.stamps_ns.tolist() == [10**9]
 
 
+def half(stamp_ms, **vectors):
+    return {"header": header(10**9 + stamp_ms * 10**6, "imu_link"), **{name: xyz(v) for name, v in vectors.items()}}
+
+
+def test_gyros_and_accelerometers_on_two_topics_at_two_rates_are_joined(tmp_path):
+    absent = {"linear_acceleration_covariance": [-1.0] * 9}
+    gyros = [("camera/gyro/sample", IMU, half(ms, angular_velocity=(ms, 0, 1)) | absent) for ms in range(0, 81, 5)]
+    accels = [("camera/accel/sample", IMU, half(ms, linear_acceleration=(ms, 0, 9))) for ms in range(0, 81, 16)]
+    imu = load(bag_of(tmp_path / "bag", *gyros, *accels)).recording.imu
+    assert_allclose((imu.gyro[:, 0], imu.accel[:, 0]), [range(0, 81, 5)] * 2)
+    whole = ("imu", IMU, half(0, angular_velocity=(0, 0, 1), linear_acceleration=(0, 0, 9)))
+    bag, both = bag_of(tmp_path / "with another", *gyros, *accels, whole), "/camera/gyro/sample,/camera/accel/sample"
+    with pytest.raises(InputError, match="several topics may be the IMU") as refusal:
+        load(bag)
+    assert both in str(refusal.value)
+    assert_array_equal(load(bag, given={"recording.imu_topic": both}).recording.imu.accel, imu.accel)
+    assert "holds only the gyro" in load(bag, given={"recording.imu_topic": "camera/gyro/sample"}).notes[0]
+
+
+def moving(child="base_link", climb=0.0):
+    return {
+        "header": header(10**9, "odom"),
+        "child_frame_id": child,
+        "twist": {"twist": {"linear": xyz((2, 0, climb))}},
+    }
+
+
+@pytest.mark.parametrize(
+    ("topic", "fields", "is_safe"),
+    [
+        *((name, moving(), True) for name in ("odom", "diff_drive_controller/odom", "robot1/odom", "kiwi/odom")),
+        ("mavros/wheel_odometry/odom", moving(), True),
+        *((name, moving(), False) for name in ("mavros/local_position/odom", "novatel/oem7/odom", "xsens/odometry")),
+        ("acme/odom", moving(), False),
+        ("odometry", moving(climb=0.01), False),
+        ("odometry", moving(child="imu_link"), False),
+    ],
+)
+def test_an_odometry_is_taken_for_wheels_only_where_that_is_safe(tmp_path, topic, fields, is_safe):
+    others = ("imu", IMU, sample(1)), ("kiwi/cmd_vel", "geometry_msgs/msg/Twist", {})
+    bag = bag_of(tmp_path / "bag", *others, (topic, ODOMETRY, fields))
+    loaded = load(bag)
+    assert len(loaded.recording.wheel_speeds) == is_safe
+    assert any(f"recording.wheel_topic=/{topic} " in note for note in loaded.notes) != is_safe
+    assert load(bag, given={"recording.wheel_topic": topic}).recording.wheel_speeds[0].speed_m_s == 2
+
+
+def test_a_wheels_twist_is_no_gnss_velocity_and_all_that_is_left_is_listed(tmp_path):
+    twist = {"header": header(10**9, ""), "twist": {"linear": xyz((2, 0, 0))}}
+    others = ("wheel/cmd_vel", TWIST, twist), ("scan", "sensor_msgs/msg/LaserScan", {})
+    bag = bag_of(tmp_path / "bag", ("imu", IMU, sample(1)), ("wheel/vel", TWIST, twist), *others)
+    (bag / "solution.pos").touch()
+    loaded = load(bag)
+    assert [type(reading).__name__ for reading in loaded.recording.readings()] == ["WheelSpeed"]
+    notes = "\n".join(loaded.notes)
+    assert all(name in notes for name in ("/wheel/cmd_vel is not used", "/scan (sensor_msgs/msg/LaserScan)", ".pos"))
+    assert "metadata" not in notes
+
+
+@pytest.mark.parametrize("topic", ["external/heading", "gnss/heading", "gnss/attitude"])
+def test_a_headings_topic_is_not_the_imus(tmp_path, topic):
+    imu = half(0, angular_velocity=(0, 0, 1), linear_acceleration=(0, 0, 9), orientation=(0, 0, 0, 1))
+    bag = bag_of(tmp_path / "bag", ("imu", IMU, imu), (topic, IMU, half(0, orientation=(0, 0, 1, 1))))
+    recording = load(bag).recording
+    assert (recording.imu.accel[0, 2], len(recording.headings)) == (9, topic == "external/heading")
+    for chosen, yaw_rad in ((topic, math.pi / 2), ("imu", 0.0)):
+        recording = load(bag, given={"recording.heading_topic": chosen}).recording
+        assert (recording.imu.accel[0, 2], recording.headings[0].yaw_rad) == (9, yaw_rad)
+
+
+def test_a_gps_fix_gives_place_and_velocity(tmp_path):
+    status = struct.pack("<iII4sH2xIH2xIIIIhHHH", 5, 0, 4, b"gps", 9, 0, 12, 0, 0, 0, 0, 19, 1, 1, 1)
+    numbers = [45, 9, 100, 90, 2, 0.5, *[0] * 13, 0.196, *[0] * 5, *np.diag((1, 4, 9)).ravel()]
+    body = struct.pack("<iII4s", 5, 0, 4, b"gps") + status
+    data = b"\0\1\0\0" + body + bytes(-len(body) % 8) + struct.pack("<34dB", *numbers, 2)
+    with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
+        hashed = {"msgdef": "uint8 unused", "rihs01": "RIHS01_" + "0" * 64}
+        writer.write(writer.add_connection("/extended", "gps_msgs/msg/GPSFix", **hashed), 1, data)
+    loaded = load(tmp_path / "bag", needs_imu=False)
+    (fix,), (velocity,) = loaded.recording.fixes, loaded.recording.gnss_velocities
+    assert_allclose((fix.stamp_ns, *fix.place, *fix.sigma_enu_m), (5e9, math.pi / 4, math.pi / 20, 100, 1, 2, 3))
+    assert_allclose((*velocity.velocity_enu_m_s, velocity.sigma_m_s), (2, 0, 0.5, 0.1), atol=1e-12)
+    assert "sea level" in loaded.notes[0]
+
+
+def test_an_older_rosbags_gets_a_hint(tmp_path, monkeypatch):
+    bag = bag_of(tmp_path / "bag", ("imu", IMU, sample(1)))
+    monkeypatch.setattr(library.metadata, "version", lambda name: "0.10.11")
+    for use in (lambda: load(bag), lambda: BagWriter(tmp_path / "new")):
+        with pytest.raises(InputError, match=r"not 0\.10\.11: pip install --upgrade rosbags$"):
+            use()
+
+
 def test_a_topic_without_stamps_gets_the_times_of_recording(tmp_path):
     assert load(bag_of(tmp_path / "bag", ("imu", IMU, {}))).recording.imu.stamps_ns.tolist() == [5 * 10**9]
 
@@ -195,6 +290,7 @@ def test_husky_lot_is_the_same_in_all_three_storages(data, drives, tmp_path):
 
     original = load(data / "bags" / "husky_lot.bag").recording
     assert (len(original.imu), len(original.wheel_speeds), len(original.fixes)) == (11_865, 3_952, 989)
+    assert np.ptp([wheel.yaw_rate_rad_s for wheel in original.wheel_speeds]) > 0.5
     turned = original.imu.accel @ matrix_from_euler(*np.radians((90, 0, -90))).T
     assert_allclose(turned, read_drive(drives / "husky_lot").imu.accel, atol=1e-4)
     for storage in ("sqlite3", "mcap"):
@@ -231,6 +327,24 @@ def test_a_drive_survives_a_bag_and_back_with_its_mounting(drive, tmp_path):
     back = load(tmp_path / "back")
     assert_allclose(numbers(back.recording), numbers(read_drive(drive)), rtol=1e-9)
     assert_allclose(back.settings.imu.mounting_rpy_deg + back.settings.gnss.antenna_m, (90, 10, -90, 1, 0, 2))
+
+
+@pytest.mark.parametrize(("sigma", "type_name"), [("", TWIST), ("0.2", "geometry_msgs/msg/TwistWithCovarianceStamped")])
+def test_all_that_the_inputs_state_survives_a_bag(drive, tmp_path, sigma, type_name):
+    for name, content in {
+        "gnss": "t,lat,lon,alt,sigma_e,sigma_n,sigma_u,vel_e,vel_n,vel_u,sigma_vel,approximate\n"
+        f"1,45,9,8,1,2,3,4,5,6,{sigma},1",
+        "wheel": "t,speed,yaw_rate,side_speed,sigma_speed,sigma_yaw_rate\n1,2,0.3,0.1,0.02,0.04\n2,3,,,,",
+        "heading": "t,yaw,sigma_yaw\n1,-170,2\n2,10,",
+        "pose": "t,x,y,yaw,sigma_xy,sigma_yaw\n1,2,3,40,0.1,1\n2,2,3,40,,",
+        "odometry": "t,x,y,yaw\n1,5,6,70",
+    }.items():
+        (drive / f"{name}.csv").write_text(content + "\n")
+    assert main(["convert", str(drive), "--to", "rosbag2", "--out", str(tmp_path / "bag")]) == 0
+    with rosbag2.Reader(tmp_path / "bag") as reader:
+        assert reader.topics["/gps/vel"].msgtype == type_name
+    assert main(["convert", str(tmp_path / "bag"), "--out", str(tmp_path / "back")]) == 0
+    assert_allclose(numbers(read_drive(tmp_path / "back")), numbers(read_drive(drive)), rtol=1e-9)
 
 
 def test_convert_applies_units_keeps_the_truth_and_lifts_negative_stamps(drive, tmp_path):

@@ -55,6 +55,8 @@ DIALECTS = {
     "letter case": HEADER.upper().replace("_", " ") + "\n" + ROWS,
     "extra column": each_row(lambda cells: ["note", *cells]),
     "extra quoted column": each_row(lambda cells: ['"left, then right"', *cells]),
+    "quoted line ends": each_row(lambda cells: [*cells, '"one, ""two""\r\n3,4\n"']),
+    "stray quotes": each_row(lambda cells: [*cells, '"open']),
     "gzip": gzip.compress(IMU.encode("utf-16")),
     "other names": "Time,gx,gy,gz,Acc X,Acc Y,Acc Z\n" + ROWS,
     "a row of units": f"{HEADER}\ns,rad/s,rad/s,rad/s,m/s²,m/s²,m/s²\n{ROWS}".encode("cp1252"),
@@ -101,11 +103,19 @@ def test_stamps_are_exact_and_keep_their_order(tmp_path, limit_s, marks):
 
 @pytest.mark.parametrize("empty", ["", "NaN", "n/a"])
 def test_faulty_samples_are_kept_for_the_engine_to_count(tmp_path, empty):
-    text = f"{HEADER}\n1,{empty},{empty},{empty},inf,5,{empty}\n2,1,2,3,4,5,6\n{empty},1,2,3,4,5,6\n"
+    text = f"{HEADER}\n1,{empty},{empty},{empty},inf,5,{empty}\n2,1,2,3,4,5,6\n3{f',{empty}' * 6}\n"
     imu = read_drive(drive(tmp_path, text)).imu
-    assert imu.stamps_ns.tolist() == [10**9, 2 * 10**9, 2 * 10**9]
+    assert imu.stamps_ns.tolist() == [10**9, 2 * 10**9, 3 * 10**9]
     expected = [[NAN, NAN, NAN, math.inf, 5, NAN], [1, 2, 3, 4, 5, 6], [NAN] * 6]
     assert_array_equal(np.hstack((imu.gyro, imu.accel)), expected)
+
+
+@pytest.mark.parametrize("empty", ["", "NaN"])
+def test_a_row_without_a_time_is_left_out_and_counted(tmp_path, empty, caplog):
+    recording = read_drive(drive(tmp_path, IMU.replace("0.00,", f"{empty},"), wheel=f"t,speed\n{empty},1\n2,3\n"))
+    assert recording.imu.stamps_ns.tolist() == [-10_000_000, 10_000_000]
+    assert [wheel.speed_m_s for wheel in recording.wheel_speeds] == [3]
+    assert "imu.csv: rows without a time are left out: 1, the first in line 3" in caplog.text
 
 
 def test_gnss_is_in_radians_with_nan_for_what_is_not_given(tmp_path):

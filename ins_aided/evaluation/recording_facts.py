@@ -1,28 +1,24 @@
 """What a recording holds, sensor by sensor, in words."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
+from ins_aided.recordings.inputs import FIX, IMU_FILE, INPUTS, MAG, VELOCITY
 from ins_aided.recordings.readings import stamps_of
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.conditioning import Conditioner
-from ins_aided.sensors.samples import NS_PER_S, Reading, Stamps
+from ins_aided.sensors.samples import NS_PER_S, Stamps
 from ins_aided.settings import Settings
 
 _GAP_PERIODS = 5.0
 
 
 def stream_lines(recording: Recording) -> list[str]:
-    others: dict[str, Sequence[Reading]] = {
-        "magnetometer": recording.magnetic_fields,
-        "GNSS position": recording.fixes,
-        "GNSS velocity": recording.gnss_velocities,
-        "wheel speed": recording.wheel_speeds,
-    }
-    streams = {"IMU": recording.imu.stamps_ns, **{name: stamps_of(readings) for name, readings in others.items()}}
-    return [f"{name + ':':<16}{_timing(stamps_ns)}" for name, stamps_ns in streams.items()]
+    streams = {"IMU": recording.imu.stamps_ns}
+    for each in sorted(INPUTS, key=lambda each: each.file != IMU_FILE):
+        streams[each.stream] = stamps_of(getattr(recording, each.field))
+    return [f"{name + ':':<15} {_timing(stamps_ns)}" for name, stamps_ns in streams.items()]
 
 
 def _timing(stamps_ns: Stamps) -> str:
@@ -51,6 +47,9 @@ def unusable_readings(recording: Recording) -> dict[str, int]:
         "GNSS velocities: not finite": sum(
             not math.isfinite(sum(each.velocity_enu_m_s.tolist()[:2])) for each in recording.gnss_velocities
         ),
-        "wheel speeds: not finite": sum(not math.isfinite(each.speed_m_s) for each in recording.wheel_speeds),
     }
+    for each in INPUTS:
+        if each.stream not in (FIX, VELOCITY, MAG):
+            needed = (each.row_of(reading)[: len(each.column_groups[0])] for reading in getattr(recording, each.field))
+            counts[f"{each.plural}: not finite"] = sum(not math.isfinite(sum(values)) for values in needed)
     return {cause: count for cause, count in counts.items() if count}

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ins_aided.recordings.spill import Spill, in_parts
 from ins_aided.sensors.samples import NO_SAMPLES, ImuSamples, Reading, Stamps
 
 ROWS_AT_A_TIME = 100_000
+_MOST_LISTED = 100
 
 
 class UnrecognisedError(InputError):
@@ -89,6 +90,8 @@ class Contents:
     parameters: dict[str, Any] = field(default_factory=dict)  # where the file says that the sensors are mounted
     reference: Reference | None = None
     notes: list[str] = field(default_factory=list)
+    above_sea_level: bool = False  # the heights of its fixes
+    files: list[Path] = field(default_factory=list)  # all that it accounts for, if that is not just `path`
 
     def add(self, name: str, series: Series) -> None:
         """An input's last columns may be left out."""
@@ -103,6 +106,15 @@ class Contents:
 
     def note(self, text: str) -> None:
         self.notes.append(f"{self.path}: {text}")
+
+
+def holders_of(found: Iterable[Contents]) -> dict[str, str]:
+    """The name of the file that holds each stream."""
+    return {stream: contents.path.name for contents in found for stream in contents.streams}
+
+
+def listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + f" and {len(names) - _MOST_LISTED:,} more" * (len(names) > _MOST_LISTED)
 
 
 def recording_of(streams: dict[str, Series]) -> Recording:

@@ -4,9 +4,9 @@ import difflib
 import logging
 import os
 import re
-from collections import defaultdict, deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +14,16 @@ import numpy as np
 
 from ins_aided.errors import InputError, suggest
 from ins_aided.kernels import Array
-from ins_aided.recordings.contents import Contents, Series, recording_of
-from ins_aided.recordings.inputs import ACCEL, GYRO, IMU_FILE, INPUTS_OF_FILE, Input
-from ins_aided.recordings.outputs import STAMP, format_table, write_together
+from ins_aided.recordings.contents import Contents, Series, holders_of, recording_of
+from ins_aided.recordings.files import is_plain, may_be_data, read_file, ros_layouts
+from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, IMU_FILE, INPUTS_OF_FILE, Input
+from ins_aided.recordings.merging import on_gyro_stamps
+from ins_aided.recordings.outputs import STAMP, Text, format_rows, write_together
 from ins_aided.recordings.readings import stamps_of
 from ins_aided.recordings.recording import Recording, Reference
-from ins_aided.recordings.tables.streams import is_angle, read_input_table, read_reference_table, read_sensor_table
+from ins_aided.recordings.tables.ros_messages import read_ros_tables
+from ins_aided.recordings.tables.streams import is_angle, read_input_table, read_reference_table
+from ins_aided.recordings.text import unpacked_name
 from ins_aided.sensors.protocols import columns
 from ins_aided.sensors.samples import Stamps
 from ins_aided.settings import Settings, flatten
@@ -31,16 +35,26 @@ _LOG = logging.getLogger(__name__)
 _OPTIONAL_FILES = {name: inputs for name, inputs in INPUTS_OF_FILE.items() if name != IMU_FILE}
 _FILES = (IMU_FILE, *_OPTIONAL_FILES, "truth.csv")
 _MOUNTING_FILE = "mounting.yaml"  # what /tf_static is to a bag
+_OTHER_NAMES = re.compile(
+    r"(gps|gnss|fix(es)?|location|nmea|mag(netometer)?|wheels?|odom|encoders?)([_-]?(data|log|fix|speed))?",
+    re.IGNORECASE,
+)
+_LAST_COLUMNS = ("approximate",), ("sea_level",)  # those that came before them keep their places
+_ROWS_AT_A_TIME = 10_000
 _FORMATS = {"lat": "%.11f", "lon": "%.11f", "alt": "%.6f"}  # a micrometre
 
 
 def read_drive(folder: Path) -> Recording:
     """The sensor files with the default settings, in their order and with their faulty samples."""
     streams = {}
-    for file in read_drive_contents(folder, RecordingSettings(), with_reference=False):
+    for file in read_drive_contents(folder, Settings(), with_reference=False):
         streams.update(file.streams)
         for note in file.notes:
             _LOG.warning("%s", note)
+    if streams.keys() >= {GYRO, ACCEL}:
+        on_gyro_stamps(streams, str(folder), [])
+    else:
+        raise InputError(f"{folder / IMU_FILE}: holds no IMU's samples; record or export it again")
     return recording_of(streams)
 
 
@@ -48,20 +62,35 @@ def read_reference(folder: Path) -> Reference:
     return read_reference_table(_required_file(folder, "truth.csv"), RecordingSettings(), [])
 
 
-def read_drive_contents(folder: Path, settings: RecordingSettings, with_reference: bool) -> list[Contents]:
+def read_drive_contents(folder: Path, settings: Settings, with_reference: bool) -> list[Contents]:
+    """The drive's own files, and from the others in the folder the sensors that those lack."""
+    _required_file(folder, IMU_FILE)
     files, whole = drive_files(folder), Contents(folder)
-    imu = read_sensor_table(_required_file(folder, IMU_FILE), settings, with_reference)
-    _require(imu, {GYRO: columns.GYRO, ACCEL: columns.ACCEL})
-    found = [imu, whole]
-    for name, inputs in _OPTIONAL_FILES.items():
-        if name in files:
-            found.append(file := read_input_table(files[name], inputs, settings))
-            if file.streams and not any(each.stream in file.streams for each in inputs):
-                _require(file, {inputs[0].stream: inputs[0].column_groups[0]})
-        elif stray := _nearest_stray(name, names_in(folder)):
-            whole.notes.append(f"{folder / stray}: is not used; if it is the drive's {name}, rename it")
-    if with_reference and "truth.csv" in files:
-        whole.reference = read_reference_table(files["truth.csv"], settings, whole.notes)
+    paths = [path for name in names_in(folder) if may_be_data(path := folder / name) and os.path.isfile(path)]
+    strays = [path for path in paths if unpacked_name(path.name) not in _FILES]
+    layouts = ros_layouts([*files.values(), *strays], settings)
+    found = [
+        _own_file(files[name], name, settings.recording, with_reference)
+        for name in (IMU_FILE, *_OPTIONAL_FILES)
+        if name in files and is_plain(files[name], layouts)
+    ]
+    for path in strays:
+        if _OTHER_NAMES.fullmatch(path.name.partition(".")[0]) and is_plain(path, layouts):
+            found.append(_added_file(path, settings, holders_of(found)))
+    if layouts:
+        tables = list(layouts.values())
+        found.append(read_ros_tables(tables, folder, settings.recording, with_reference, holders_of(found)))
+    unread = [path.name for path in strays if path not in layouts and all(path != each.path for each in found)]
+    for name in _OPTIONAL_FILES:
+        if name not in files and (stray := _nearest_stray(name, unread)):
+            unread.remove(stray)
+            found.append(file := Contents(folder / stray))
+            file.note(f"is not used; if it is the drive's {name}, rename it, or give it as a further path")
+    found.append(whole)
+    if "truth.csv" in files:
+        whole.files.append(files["truth.csv"])
+        if with_reference:
+            whole.reference = read_reference_table(files["truth.csv"], settings.recording, whole.notes)
     if os.path.exists(path := folder / _MOUNTING_FILE):
         values = read_parameters(path)
         for name in sorted(values.keys() - set(MOUNTING)):
@@ -71,17 +100,48 @@ def read_drive_contents(folder: Path, settings: RecordingSettings, with_referenc
     return found
 
 
+def _own_file(path: Path, name: str, settings: RecordingSettings, with_reference: bool) -> Contents:
+    inputs = INPUTS_OF_FILE[name]
+    file = read_input_table(path, inputs, settings, with_reference and name == IMU_FILE)
+    if name == IMU_FILE:
+        _require(file, {GYRO: columns.GYRO, ACCEL: columns.ACCEL})
+    elif file.streams and name != "odometry.csv" and not any(each.stream in file.streams for each in inputs):
+        _require(file, {inputs[0].stream: inputs[0].column_groups[0]})
+    return file
+
+
+def _added_file(path: Path, settings: Settings, held: Mapping[str, str]) -> Contents:
+    """The drive is whole without it, so its faults are only noted."""
+    try:
+        file = read_file(path, settings, with_reference=False)
+    except InputError as error:
+        return Contents(path, notes=[f"not used: {error}"])
+    if taken := sorted(file.streams.keys() & held.keys()):
+        cause = f"{held[taken[0]]} holds the {taken[0]}; to use this one, give it as a further path"
+    elif not file.streams:
+        cause = "it holds no readings"
+    else:
+        file.note(f"is used for the {' and '.join(file.streams)}, which the drive's own files lack")
+        return file
+    return Contents(path, notes=[f"{path}: is not used: {cause}"])
+
+
 def drive_files(folder: Path) -> dict[str, Path]:
     """By their proper names. One of exactly that name wins over a packed one or one in other letter case."""
     names = sorted(names_in(folder), key=lambda name: name in _FILES)
-    return {_canonical(name): folder / name for name in names if _canonical(name) in _FILES}
+    return {unpacked_name(name): folder / name for name in names if unpacked_name(name) in _FILES}
 
 
 def write_drive(
-    folder: Path, recording: Recording, reference: Reference | None = None, mounting: Mapping[str, Any] | None = None
+    folder: Path,
+    recording: Recording,
+    reference: Reference | None = None,
+    mounting: Mapping[str, Any] | None = None,
+    above_sea_level: bool = False,
 ) -> list[Path]:
     """Write the files for which there is data, and return their paths. `mounting` has parameters of `MOUNTING`."""
-    imu, files = recording.imu, {}
+    imu = recording.imu
+    files: dict[str, Text] = {}
     if len(imu):
         inputs = INPUTS_OF_FILE[IMU_FILE]
         values = np.hstack(
@@ -90,10 +150,14 @@ def write_drive(
         files[IMU_FILE] = _text(Series(imu.stamps_ns, values), [columns.GYRO + columns.ACCEL, *_column_groups(inputs)])
     for name, inputs in _OPTIONAL_FILES.items():
         if series := reduce(_side_by_side, (_series(recording, each) for each in inputs)):
-            files[name] = _text(series, _column_groups(inputs))
+            groups = _column_groups(inputs)
+            if above_sea_level and inputs[0].stream == FIX:
+                series = Series(series.stamps_ns, np.column_stack((series.values, np.ones(len(series)))))
+                groups.append(("sea_level",))
+            files[name] = _text(series, groups)
     if reference is not None:
         values = np.hstack((reference.geodetic, reference.velocity_enu_m_s, reference.roll_pitch_yaw_rad))
-        groups = columns.PLACE, columns.VELOCITY, columns.ATTITUDE
+        groups = [columns.PLACE, columns.VELOCITY, columns.ATTITUDE]
         files["truth.csv"] = _text(Series(reference.stamps_ns, values), groups)
     if mounting:
         files[_MOUNTING_FILE] = parameter_file_text(mounting)
@@ -123,13 +187,9 @@ def names_in(folder: Path) -> list[str]:
 
 def _nearest_stray(name: str, present: list[str]) -> str | None:
     """The file that was probably meant to have this name."""
-    strays = {other.lower().replace(".csv", ""): other for other in present if _canonical(other) not in _FILES}
+    strays = {other.lower().replace(".csv", ""): other for other in present if unpacked_name(other) not in _FILES}
     nearest = difflib.get_close_matches(name.removesuffix(".csv"), strays, n=1, cutoff=0.5)
     return strays[nearest[0]] if nearest else None
-
-
-def _canonical(name: str) -> str:
-    return re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
 
 
 def _required_file(folder: Path, name: str) -> Path:
@@ -156,22 +216,32 @@ def _require(file: Contents, needed: Mapping[str, Sequence[str]]) -> None:
 
 def _series(recording: Recording, each: Input) -> Series:
     readings = getattr(recording, each.field)
-    return Series(stamps_of(readings), np.array(list(map(each.row_of, readings)), float).reshape(-1, len(each.columns)))
+    values = np.fromiter(chain.from_iterable(map(each.row_of, readings)), float)
+    return Series(stamps_of(readings), values.reshape(-1, len(each.columns)))
 
 
 def _column_groups(inputs: Sequence[Input]) -> list[tuple[str, ...]]:
     return [group for each in inputs for group in each.column_groups]
 
 
-def _text(series: Series, groups: Sequence[tuple[str, ...]]) -> str:
+def _text(series: Series, groups: Sequence[tuple[str, ...]]) -> Iterator[str]:
     """A group of columns with nothing in it is left out, unless it is the first."""
     named = dict(zip(sum(groups, ()), series.values.T, strict=True))
     table: dict[str, tuple[Any, str]] = {"t": (series.stamps_ns, STAMP)}
-    for group in sorted(groups, key=lambda group: group == ("approximate",)):  # the velocity keeps its place
+    for group in sorted(groups, key=lambda group: group in _LAST_COLUMNS):
         if group == groups[0] or not all(np.isnan(named[name]).all() for name in group):
             for name in group:
                 table[name] = np.degrees(named[name]) if is_angle(name) else named[name], _FORMATS.get(name, "%.12g")
-    return format_table(table)
+    yield ",".join(table) + "\n"
+    for first in range(0, len(series), _ROWS_AT_A_TIME):
+        yield format_rows((values[first : first + _ROWS_AT_A_TIME], form) for values, form in table.values())
+
+
+def count_without_row(recording: Recording, each: Input) -> int:
+    """How many readings of an input in imu.csv find no row: they come faster than the IMU's samples, or after them."""
+    stamps_ns = stamps_of(getattr(recording, each.field))
+    rows = _on_rows(Series(stamps_ns, np.ones((len(stamps_ns), 1))), recording.imu.stamps_ns)
+    return len(stamps_ns) - int(np.nansum(rows))
 
 
 def _on_rows(series: Series, stamps_ns: Stamps) -> Array:
@@ -185,16 +255,17 @@ def _on_rows(series: Series, stamps_ns: Stamps) -> Array:
 
 def _side_by_side(left: Series, right: Series) -> Series:
     """Readings with the same stamp share a row. The rows keep their order unless one on the right has no partner."""
-    unpaired: defaultdict[int, deque[int]] = defaultdict(deque)
-    for row, stamp_ns in enumerate(right.stamps_ns.tolist()):
-        unpaired[stamp_ns].append(row)
-    rows = [
-        (stamp_ns, row, unpaired[stamp_ns].popleft() if unpaired[stamp_ns] else -1)
-        for row, stamp_ns in enumerate(left.stamps_ns.tolist())
-    ]
-    if alone := [(stamp_ns, -1, row) for stamp_ns, waiting in unpaired.items() for row in waiting]:
-        rows = sorted(rows + alone, key=lambda row: row[0])
-    stamps_ns, *places = np.array(rows, np.int64).reshape(-1, 3).T
+    # The first reading with a stamp pairs with the other side's first with that stamp, the second with the second.
+    left_order, right_order = (np.argsort(side.stamps_ns, kind="stable") for side in (left, right))
+    left_ns, right_ns = left.stamps_ns[left_order], right.stamps_ns[right_order]
+    partners = right_ns.searchsorted(left_ns) + np.arange(len(left)) - left_ns.searchsorted(left_ns)
+    paired = partners < right_ns.searchsorted(left_ns, "right")
+    beside = np.full(len(left), -1)
+    beside[left_order[paired]] = right_order[partners[paired]]
+    alone = np.setdiff1d(np.arange(len(right)), beside)
+    stamps_ns = np.concatenate((left.stamps_ns, right.stamps_ns[alone]))
+    order = np.argsort(stamps_ns, kind="stable") if len(alone) else slice(None)
+    places = np.append(np.arange(len(left)), np.full(len(alone), -1))[order], np.append(beside, alone)[order]
     # Place -1 is the row of NaN that is put below each side's own.
     sides = (np.pad(side.values, ((0, 1), (0, 0)), constant_values=np.nan) for side in (left, right))
-    return Series(stamps_ns, np.hstack([side[place] for side, place in zip(sides, places, strict=True)]))
+    return Series(stamps_ns[order], np.hstack([side[place] for side, place in zip(sides, places, strict=True)]))

@@ -1,7 +1,7 @@
 """Any recording, recognised by its content."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ class Loaded:
     settings: Settings  # the given ones, adjusted to what the files told and to what has been applied
     reference: Reference | None
     notes: list[str]  # what was assumed or left out, for the user
+    above_sea_level: bool = False  # the heights of the fixes, which are otherwise above the ellipsoid
 
 
 def load_recording(
@@ -37,10 +38,11 @@ def load_recording(
     where = ", ".join(map(str, paths))
     sources = read_paths(paths, settings, with_reference)
     notes = [note for source in sources for note in source.notes]
-    streams = {}
+    streams, above_sea_level = {}, False
     for name in _CLOCKS:
         if holders := [source for source in sources if name in source.streams]:
-            streams[name] = joined(name, holders, notes)
+            streams[name], is_above_sea = joined(name, holders, notes)
+            above_sea_level |= is_above_sea
             settings = _with_unit(settings, name, holders, notes)
     if GYRO in streams and ACCEL in streams:
         on_gyro_stamps(streams, where, notes)
@@ -55,7 +57,13 @@ def load_recording(
         settings = _with_mounting(settings, source, notes)
     reference = next((source.reference for source in reversed(sources) if source.reference is not None), None)
     recording = recording_of(_shifted(streams, settings))
-    return Loaded(recording, changed(settings, {f"{c}.time_offset_s": 0.0 for c in _CLOCKS.values()}), reference, notes)
+    if above_sea_level and reference is not None and np.isfinite(reference.geodetic[:, 2]).any():
+        notes.append(
+            f"{where}: the reference's heights count as above the ellipsoid, unlike the fixes', and are left out"
+        )
+        reference = replace(reference, geodetic=reference.geodetic * (1.0, 1.0, np.nan))
+    settings = changed(settings, {f"{clock}.time_offset_s": 0.0 for clock in _CLOCKS.values()})
+    return Loaded(recording, settings, reference, notes, above_sea_level)
 
 
 def _with_unit(settings: Settings, name: str, holders: list[Contents], notes: list[str]) -> Settings:

@@ -7,22 +7,42 @@ import numpy as np
 
 from ins_aided.errors import InputError
 from ins_aided.kernels import Array
-from ins_aided.recordings.contents import ACCEL, GYRO, Contents, Series
+from ins_aided.recordings.contents import ACCEL, FIX, GYRO, Contents, Series
+from ins_aided.recordings.heights import of_one_kind
 from ins_aided.sensors.samples import Stamps
 
 _LONGEST_BRIDGE_STEPS = 5
 
 
-def joined(name: str, sources: Sequence[Contents], notes: list[str]) -> Series:
-    """One sensor's stream. Files that follow each other are its parts; of those that overlap, the last given wins."""
-    if len(sources) == 1:
-        return sources[0].streams[name]
-    parts = sorted((source.streams[name] for source in sources), key=lambda part: _span_ns(part)[0])
-    if any(_span_ns(later)[0] < _span_ns(earlier)[1] for earlier, later in pairwise(parts)):
+def joined(name: str, sources: Sequence[Contents], notes: list[str]) -> tuple[Series, bool]:
+    """One sensor's stream, and whether it has heights above sea level.
+
+    Files that follow each other are its parts; of those that overlap, the last given wins.
+    """
+    if not follow_each_other([source.streams[name] for source in sources]):
         others = ", ".join(str(source.path) for source in sources[:-1])
         notes.append(f"{sources[-1].path}: its {name} is used, not that of {others}")
-        return sources[-1].streams[name]
-    return Series(np.concatenate([part.stamps_ns for part in parts]), np.concatenate([part.values for part in parts]))
+        sources = sources[-1:]
+    sources = sorted(sources, key=lambda source: _span_ns(source.streams[name])[0])
+    parts = [source.streams[name] for source in sources]
+    if name != FIX:
+        return end_to_end(parts), False
+    marks = np.repeat([source.above_sea_level for source in sources], list(map(len, parts)))
+    fixes, above_sea_level, blanked = of_one_kind(end_to_end(parts), marks)
+    for source in (source for source in sources if blanked and source.above_sea_level):
+        notes.append(f"{source.path}: its heights are left out, since those of the other files are above the ellipsoid")
+    return fixes, above_sea_level
+
+
+def follow_each_other(parts: Sequence[Series]) -> bool:
+    return all(earlier[1] <= later[0] for earlier, later in pairwise(sorted(map(_span_ns, filter(len, parts)))))
+
+
+def end_to_end(parts: Sequence[Series]) -> Series:
+    filled = sorted(filter(len, parts), key=_span_ns) or parts[:1]
+    if len(filled) == 1:
+        return filled[0]
+    return Series(np.concatenate([part.stamps_ns for part in filled]), np.concatenate([part.values for part in filled]))
 
 
 def _span_ns(series: Series) -> tuple[int, int]:

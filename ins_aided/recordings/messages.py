@@ -60,7 +60,7 @@ def imu_fields(gyro_and_accel: tuple[Array, Array]) -> Fields:
 
 
 def fix_of(message: Any) -> Fix:
-    """From sensor_msgs/NavSatFix. Without a fix the place is NaN, and so is each sigma that is not stated."""
+    """From a NavSatFix or a GPSFix. Without a fix the place is NaN, and so is each sigma that is not stated."""
     place = Geodetic(math.radians(message.latitude), math.radians(message.longitude), float(message.altitude))
     if message.status.status == _NO_FIX:
         place = Geodetic(*_NOTHING)
@@ -91,20 +91,40 @@ def place_fields(place: Geodetic, covariance_enu: Array, covariance_type: int = 
 
 
 def gnss_velocity_of(message: Any) -> GnssVelocity:
-    """From geometry_msgs/TwistStamped or TwistWithCovarianceStamped, with x east and y north."""
+    """From geometry_msgs/TwistStamped or TwistWithCovarianceStamped, with x east and y north, or from a GPSFix."""
+    if hasattr(message, "track"):
+        return _velocity_of_gps_fix(message)
     twist = message.twist
     has_covariance = hasattr(twist, "covariance")
     east, north, up = _xyz((twist.twist if has_covariance else twist).linear)
-    # NMEA has no vertical speed, and its drivers leave the field at zero, which would flatten every hill.
-    left_at_zero = up == 0.0 and math.hypot(east, north) > _MOVING_M_S
     marked_absent = has_covariance and (twist.covariance[14] < 0.0 or twist.covariance[14] >= _MEANINGLESS_VARIANCE)
-    velocity_enu_m_s = np.array((east, north, math.nan if left_at_zero or marked_absent else up))
+    velocity_enu_m_s = _velocity(east, north, math.nan if marked_absent else up)
     sigma_m_s = _sigma_of(max(twist.covariance[0], twist.covariance[7])) if has_covariance else math.nan
     return GnssVelocity(stamp_ns_of(message.header), velocity_enu_m_s, sigma_m_s)
 
 
+def _velocity_of_gps_fix(message: Any) -> GnssVelocity:
+    """Its track is clockwise from north, and its errors are bounds that hold 95 % of the time."""
+    speed_m_s = math.nan if message.status.status == _NO_FIX else message.speed
+    track = math.radians(message.track) if math.isfinite(message.track) else math.nan if speed_m_s else 0.0
+    velocity_enu_m_s = _velocity(speed_m_s * math.sin(track), speed_m_s * math.cos(track), message.climb)
+    sigma_m_s = message.err_speed / 1.96 if message.err_speed > 0.0 else math.nan
+    return GnssVelocity(stamp_ns_of(message.header), velocity_enu_m_s, sigma_m_s)
+
+
+def _velocity(east: float, north: float, up: float) -> Array:
+    # NMEA has no vertical speed, and its drivers leave the field at zero, which would flatten every hill.
+    left_at_zero = up == 0.0 and math.hypot(east, north) > _MOVING_M_S
+    return np.array((east, north, math.nan if left_at_zero else up))
+
+
 def gnss_velocity_fields(velocity: GnssVelocity) -> Fields:
     return {"twist": {"linear": xyz(velocity.velocity_enu_m_s)}}
+
+
+def gnss_velocity_with_sigma_fields(velocity: GnssVelocity) -> Fields:
+    covariance = _covariance((velocity.sigma_m_s, velocity.sigma_m_s, 0.0, 0.0, 0.0, 0.0))
+    return {"twist": {**gnss_velocity_fields(velocity), "covariance": covariance}}
 
 
 def wheel_speed_of(message: Any) -> WheelSpeed:
@@ -114,7 +134,7 @@ def wheel_speed_of(message: Any) -> WheelSpeed:
         (message.twist.twist, message.twist.covariance[::7]) if has_covariance else (message.twist, [0] * 6)
     )
     yaw_rate, side_speed = (
-        float(value) if variance < _MEANINGLESS_VARIANCE else math.nan
+        math.nan if variance >= _MEANINGLESS_VARIANCE else float(value)
         for value, variance in ((twist.angular.z, variances[5]), (twist.linear.y, variances[1]))
     )
     sigmas = (_sigma_of(variance, _MEANINGLESS_VARIANCE) for variance in (variances[0], variances[5]))

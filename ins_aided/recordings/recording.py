@@ -61,6 +61,13 @@ class Reference:
     velocity_enu_m_s: Array
     roll_pitch_yaw_rad: Array
 
+    @classmethod
+    def of_places(cls, stamps_ns: Stamps, geodetic: Array) -> "Reference":
+        """Of those that are known."""
+        known = np.isfinite(geodetic[:, :2]).all(axis=1)
+        unknown = np.full((known.sum(), 3), np.nan)
+        return cls(stamps_ns[known], geodetic[known], unknown, unknown)
+
     @property
     def seconds(self) -> Array:
         return self.stamps_ns / np.float64(1e9)

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import gzip
 import lzma
+import re
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +20,11 @@ _BLOCK = 1 << 18
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 # A byte that is no UTF-8 is taken as Latin-1, which has ° µ ² where the Windows code pages have them.
 _LATIN_1 = {0xDC00 + byte: byte for byte in range(128, 256)} | {0xFEFF: None}
+
+
+def unpacked_name(name: str) -> str:
+    """IMU.csv.gz is imu.csv."""
+    return re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
 
 
 def byte_blocks(path: Path, notes: list[str]) -> Iterator[bytes]:

@@ -10,6 +10,7 @@ from ins_aided.kernels import Array
 from ins_aided.sensors.protocols.events import DAY_NS, midnight_ns
 from ins_aided.sensors.samples import NS_PER_S, Stamps
 
+NO_STAMP = np.iinfo(np.int64).min
 LATEST_NS = 4.6e18  # half of what 64 bits hold, so that differences and offsets fit too
 GPS_EPOCH_NS = midnight_ns(1980, 1, 6)
 _UNIX_TIMES_S = 9e8, 4.2e9  # 1998 to 2103

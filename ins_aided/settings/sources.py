@@ -7,16 +7,16 @@ from ins_aided.settings.description import setting
 
 
 def _topic(content: str) -> Any:
-    return setting("", f"A bag's topic with {content}. Empty: found by its type. none: not used.")
+    return setting("", f"The topic, in a bag or a table, with {content}. Empty: found by its type. none: not used.")
 
 
 def _external_topic(content: str, usual: str) -> Any:
-    return setting("", f"A bag's topic with {content}. Empty: {usual}. none: not used.")
+    return setting("", f"The topic, in a bag or a table, with {content}. Empty: {usual}. none: not used.")
 
 
 @dataclass(frozen=True)
 class RecordingSettings:
-    imu_topic: str = _topic("the IMU's samples")
+    imu_topic: str = _topic("the IMU's samples, or the gyro's and the accelerometer's with a comma between")
     mag_topic: str = _topic("the magnetic field")
     fix_topic: str = _topic("the GNSS fixes")
     velocity_topic: str = _topic("the GNSS velocity, east, north and up")

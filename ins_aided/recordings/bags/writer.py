@@ -12,10 +12,10 @@ import numpy as np
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import quaternion_from_matrix
 from ins_aided.kernels import Array
+from ins_aided.recordings.bags.library import require_rosbags
 from ins_aided.sensors.samples import NS_PER_S
 
 Fields = Mapping[str, Any]
-NEEDS_ROSBAGS = "bags need the rosbags library: pip install rosbags"
 _STAMPS_END_NS = 2**31 * NS_PER_S
 _BAG_SUFFIXES = (".db3", ".mcap")
 
@@ -41,10 +41,9 @@ class BagWriter:
     """
 
     def __init__(self, folder: Path, replace: bool = False) -> None:
-        try:
-            from rosbags.typesys import Stores, get_typestore
-        except ImportError:
-            raise InputError(f"{folder}: {NEEDS_ROSBAGS}") from None
+        require_rosbags(folder)
+        from rosbags.typesys import Stores, get_typestore
+
         self._folder = folder
         self._replace = replace
         self._types: Any = get_typestore(Stores.ROS2_HUMBLE)

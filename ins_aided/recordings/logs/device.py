@@ -13,6 +13,7 @@ from ins_aided.recordings.text import byte_blocks, text_blocks
 from ins_aided.recordings.times import GPS_EPOCH_NS, nearest_day_ns
 from ins_aided.sensors.protocols.events import Event, GnssEpoch, Sensed
 from ins_aided.sensors.protocols.framing import Framer
+from ins_aided.sensors.protocols.nmea import NO_SEPARATION_REMARK
 from ins_aided.sensors.protocols.stream import FrameStream
 from ins_aided.settings import Settings
 from ins_aided.settings.text_encoding import encoding_of
@@ -49,6 +50,7 @@ def read_device_log(path: Path, settings: Settings) -> Contents:
         contents.note("no RMC or ZDA sentence gives the date, so the stamps count from midnight UTC")
     if stream.framer.damaged:
         contents.note(f"damaged or cut frames are left out: {stream.framer.damaged}")
+    contents.above_sea_level = NO_SEPARATION_REMARK in stream.remarks
     for remark in sorted(stream.remarks):
         contents.note(remark)
     return contents

@@ -30,6 +30,7 @@ def is_oxts(folder: Path) -> bool:
 def read_oxts(folder: Path, with_reference: bool) -> Contents:
     contents, rows = Contents(folder, in_si={GYRO, ACCEL}), GrowingSeries()
     times = folder / "timestamps.txt"
+    contents.files = [times, folder / "data"]
     for index, line in enumerate(chain.from_iterable(line_blocks(times, contents.notes))):
         if not line.strip():
             continue

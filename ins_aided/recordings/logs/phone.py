@@ -23,6 +23,14 @@ _PREFERRED = (
     ("magnetometeruncalibrated", "magnetometer"),
     ("location",),
 )
+_ASIDE = ("metadata", "annotation")
+_MORE_AND_MORE_PROCESSED = (
+    "uncal|total",
+    "",
+    "(?<!un)calib|filter",
+    "linear|user|without",
+    "(?<!with)(?<!with.)gravity",
+)
 
 
 def _sensor(path: Path) -> str:
@@ -34,6 +42,17 @@ def preferred_files(paths: Sequence[Path]) -> list[Path]:
     by_sensor = {_sensor(path): path for path in paths}
     chosen = [next((by_sensor[name] for name in names if name in by_sensor), None) for names in _PREFERRED]
     return [path for path in chosen if path]
+
+
+def is_aside(path: Path) -> bool:
+    """The export's files that hold no readings, and those of sensors that gave none."""
+    return _sensor(path) in _ASIDE or not path.stat().st_size
+
+
+def processing(path: Path) -> int:
+    """How far from the sensor's own readings the name of any app's file says that it is."""
+    name = _sensor(path)
+    return next((rank for rank, words in enumerate(_MORE_AND_MORE_PROCESSED) if words and re.search(words, name)), 1)
 
 
 def read_phone_file(path: Path, settings: RecordingSettings) -> Contents:
@@ -60,6 +79,7 @@ def _specific_force(contents: Contents, read: Series, settings: RecordingSetting
             f"{contents.path}: the app has removed gravity from it; put Gravity.csv and Metadata.csv beside it, or "
             "record again with uncalibrated data turned on"
         )
+    contents.files = [contents.path, gravity_path, metadata_path]
     gravity = read_sensor_table(gravity_path, settings).streams.get(ACCEL)
     if gravity is None:
         raise InputError(f"{gravity_path}: holds no samples; record again with uncalibrated data turned on")

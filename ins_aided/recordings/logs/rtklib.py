@@ -5,14 +5,18 @@ import re
 from itertools import chain
 from pathlib import Path
 
+import numpy as np
+
 from ins_aided.errors import InputError
 from ins_aided.recordings.contents import FIX, VELOCITY, Contents, GrowingSeries
+from ins_aided.recordings.heights import settle_heights
 from ins_aided.recordings.text import line_blocks
 from ins_aided.recordings.times import GPS_EPOCH_NS, calendar_ns, exact_ns, gps_ahead_of_utc_s
 from ins_aided.sensors.protocols.events import DAY_NS, UNKNOWN
 from ins_aided.sensors.samples import NS_PER_S
 
 HEADER = re.compile(r"%\s{0,9}(GPST|UTC|JST)[\s,;]{1,40}(?:latitude|x-ecef|e-baseline)", re.IGNORECASE)
+_DATUM = re.compile(r"lat/lon/height=(\w+)/(\w+)", re.IGNORECASE)
 _SEPARATOR = re.compile(r"[\s,;]+")
 _USED = ("latitude(deg)", "longitude(deg)", "height(m)", "q", "sde(m)", "sdn(m)", "sdu(m)")
 _VELOCITY = ("ve(m/s)", "vn(m/s)", "vu(m/s)")
@@ -24,10 +28,15 @@ def read_rtklib(path: Path) -> Contents:
     """Stamps become Unix times, as those of bags and receivers' logs are."""
     contents, fixes, velocities = Contents(path), GrowingSeries(), GrowingSeries()
     system, names = "", ["?"]
+    is_geodetic, above_sea = False, []
     unreadable = 0  # allowed of the last line only
     for number, line in enumerate(chain.from_iterable(line_blocks(path, contents.notes)), 1):
         cells = _SEPARATOR.split(line.strip("% \t,;").lower())
-        if found := HEADER.search(line):
+        if datum := _DATUM.search(line):
+            if datum[1].upper() != "WGS84":
+                raise InputError(f"{path}, line {number}: the datum is {datum[1]}; make RTKLIB write WGS84")
+            is_geodetic = datum[2].lower() == "geodetic"
+        elif found := HEADER.search(line):
             system, names = found[1].upper(), _SEPARATOR.split(line[found.end(1) :].strip(" \t,;").lower())
             if not set(_USED) <= set(names):
                 raise InputError(
@@ -49,12 +58,14 @@ def read_rtklib(path: Path) -> Contents:
             measured = quality not in _NOT_MEASURED
             place = (math.radians(latitude), math.radians(longitude), height_m) if measured else UNKNOWN
             fixes.add(stamp_ns, (*place, *sigmas_m))
+            above_sea.append(is_geodetic)
             # A mode that does not estimate velocity fills its columns, sigmas included, with zeros.
             if measured and row.get("sdvn"):
                 velocities.add(stamp_ns, [row.get(name, math.nan) for name in _VELOCITY])
     if unreadable:
         contents.notes.append(f"{path}, line {unreadable}: the last line looks cut short and is left out")
     contents.add(FIX, fixes.done())
+    settle_heights(contents, np.array(above_sea, bool), "RTKLIB was set to out-height=geodetic")
     contents.add(VELOCITY, velocities.done())
     if system == "GPST" and len(fixes):
         ahead_s = gps_ahead_of_utc_s(int(contents.streams[FIX].stamps_ns[0]))

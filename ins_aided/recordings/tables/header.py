@@ -5,8 +5,7 @@ import difflib
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from itertools import accumulate
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -32,15 +31,14 @@ from ins_aided.sensors.protocols.columns import (
     units_of,
 )
 
-HEADER_SEARCH_LINES = 200
-_HEADER_SEARCH_CHARACTERS = 1 << 17
-_DELIMITERS = ";\t,| "  # the semicolon first, since a comma beside it is a decimal mark
+DELIMITERS = ";\t,| "  # the semicolon first, since a comma beside it is a decimal mark
 _MOST_COLUMNS = 1000
 _TOGETHER = (GYRO, ACCEL, MAG, PLACE[:2], SIGMA[:2], VELOCITY[:2], BARE_AXES, QUATERNION)
 _MEASURED = (*GYRO, *ACCEL, *MAG, *PLACE[:2], *VELOCITY[:2], *BARE_AXES, "speed", "wheel_speed")
 _NUMERIC = re.compile(r"\s*(?:[-+]?[.,]?\d[\d.,:/TZe+\s-]*|nan\s*)", re.IGNORECASE)
 _SECOND = re.compile(r"sec(ond)?s?$")
 _COMMENT_MARKS = "#%/ \t"
+_SENSOR_IN_FILE_NAME = {GYRO: "gyr", ACCEL: "acc|gravity", MAG: "mag|compass"}
 
 
 @dataclass(frozen=True)
@@ -51,6 +49,10 @@ class Header:
     cells: list[str]
     places: dict[str, int]
     units: dict[str, str]  # as written, of the columns that have one
+    elements: dict[str, int] = field(default_factory=dict)  # which number is meant, where a cell holds a list
+
+    def where(self, line: int, name: str) -> str:
+        return f"{self.path}, line {line}, column '{name}'"
 
 
 def split(line: str, delimiter: str) -> list[str]:
@@ -67,8 +69,6 @@ def find_header(path: Path, lines: Sequence[str], wanted: Collection[str], layou
     """From the first lines of the file. `layouts`, the setting recording.columns, serves where they do not."""
     if not any(line.strip() for line in lines):
         raise UnrecognisedError(f"{path}: the file is empty; it needs a header and rows")
-    sizes = accumulate(map(len, lines), initial=0)
-    lines = [line for line, before in zip(lines, sizes, strict=False) if before <= _HEADER_SEARCH_CHARACTERS]
     try:
         return _written_header(path, lines, wanted, notes)
     except InputError as error:
@@ -81,7 +81,7 @@ def find_header(path: Path, lines: Sequence[str], wanted: Collection[str], layou
                 if cell.strip() not in ("", "-") and column_of(cell) is None:
                     raise InputError(f"recording.columns: '{cell}' is no known column{suggest(cell, NAMES)}") from None
             return _header(path, "recording.columns", lines[:first], delimiter, fitting[0], wanted, [])
-        if not isinstance(error, UnrecognisedError):
+        if not isinstance(error, UnrecognisedError) or GYRO[0] not in wanted:
             raise
         raise _unnamed(path, rows, names) from None
 
@@ -90,12 +90,12 @@ def _written_header(path: Path, lines: Sequence[str], wanted: Collection[str], n
     best = 0, 0, ",", [""]
     telling = wanted if set(wanted).isdisjoint(_MEASURED) else _MEASURED
     for number, line in enumerate(lines, 1):
-        for delimiter in _DELIMITERS:
+        for delimiter in DELIMITERS:
             if delimiter in line and not _NUMERIC.fullmatch(line.replace(delimiter, " ")):
-                cells = _names(line, delimiter)
+                cells = names_in_line(line, delimiter)[:_MOST_COLUMNS]
                 named = {column.name for cell in cells if (column := column_of(cell))}
                 # A title or a comment may mention the columns too, but the rows below have the header's width.
-                score = len(named) + 100 * _has_rows(lines[number : number + 5], delimiter, len(cells))
+                score = len(named) + 100 * has_rows(lines[number : number + 5], delimiter, len(cells))
                 if named.intersection(telling) and len(named) > 1 and score > best[0]:
                     best = score, number, delimiter, cells
     score, number, delimiter, cells = best
@@ -103,9 +103,9 @@ def _written_header(path: Path, lines: Sequence[str], wanted: Collection[str], n
         first = next(line for line in lines if line.strip())
         raise UnrecognisedError(
             f"{path}: no line names the columns (the file begins {first[:60]!r}), and it is no bag or device log; "
-            f"give it a header such as t,{','.join(GYRO + ACCEL)}"
+            f"give it a header such as t,{','.join(_first_columns(wanted))}"
         )
-    below = _names(lines[number], delimiter) if number < len(lines) else []
+    below = names_in_line(lines[number], delimiter) if number < len(lines) else []
     if any(_is_unit_of(cell, unit) for cell, unit in zip(cells, below, strict=False)):
         units = [unit.strip("()[]- ") for unit in below] + [""] * len(cells)
         cells = [f"{cell} ({unit})" if unit else cell for cell, unit in zip(cells, units, strict=False)]
@@ -113,11 +113,15 @@ def _written_header(path: Path, lines: Sequence[str], wanted: Collection[str], n
     return _header(path, f"{path}, line {number}", lines[:number], delimiter, cells, wanted, notes)
 
 
-def _names(line: str, delimiter: str) -> list[str]:
+def _first_columns(wanted: Collection[str]) -> Sequence[str]:
+    return GYRO + ACCEL if GYRO[0] in wanted else [name for name in wanted if name in (*_MEASURED, "yaw")][:3]
+
+
+def names_in_line(line: str, delimiter: str) -> list[str]:
     line = line.lstrip(_COMMENT_MARKS) if line.lstrip()[:1] in "#%/" else line
     if delimiter == " ":  # a unit belongs to the name before it
         line = re.sub(r" ?([(\[][^()\[\]]*[)\]])", lambda unit: unit[1].replace(" ", ""), " ".join(line.split()))
-    return _trimmed(split(line, delimiter))[:_MOST_COLUMNS]
+    return _trimmed(split(line, delimiter))
 
 
 def _trimmed(cells: list[str]) -> list[str]:
@@ -126,7 +130,7 @@ def _trimmed(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
-def _has_rows(lines: Sequence[str], delimiter: str, width: int) -> bool:
+def has_rows(lines: Sequence[str], delimiter: str, width: int) -> bool:
     rows = (split(line, delimiter) for line in lines)
     return any(len(_trimmed(row[:])) <= width <= len(row) and any(map(_NUMERIC.fullmatch, row)) for row in rows)
 
@@ -156,9 +160,15 @@ def _header(
                 f"'{cells[place]}'); rename or remove one"
             )
         found.setdefault(column.name, (place, column))
+    found = {name: pair for name, pair in found.items() if name in wanted}
     if found.keys() & set(_MEASURED) - set(BARE_AXES):  # beside named columns, x, y and z are something else
         found = {name: pair for name, pair in found.items() if name not in BARE_AXES}
-    found = {name: pair for name, pair in found.items() if name in wanted}
+    elif GYRO[0] in wanted and found.keys() >= set(BARE_AXES):  # a logger with a file per sensor
+        axes = [found.pop(name) for name in BARE_AXES]
+        sensor = _sensor_of(path, axes[0][1].unit)
+        found.update(
+            zip(sensor or BARE_AXES, axes if sensor else [(p, c._replace(unit="")) for p, c in axes], strict=True)
+        )
     others = {key_of(cells[place]): cells[place] for place, column in columns.items() if column is None}
     for group in _TOGETHER:
         absent = [name for name in group if name in wanted and name not in found]
@@ -167,7 +177,7 @@ def _header(
             mend = f"the nearest is '{near}': rename it if it is that column" if near else "add it"
             raise InputError(f"{where}: no column '{absent[0]}'; {mend} (give all of {','.join(group)} or none)")
     for name in (GYRO[0], ACCEL[0], MAG[0], PLACE[2], *SIGMA[::2], *VELOCITY[::2]):
-        if name in wanted and name not in found and (near := _nearest(name, others)):
+        if name in wanted and not any(each.startswith(name) for each in found) and (near := _nearest(name, others)):
             notes.append(f"{path}: column '{near}' is not used; if it is '{name}', rename it")
     units = {name: column.unit for name, (_, column) in found.items() if column.unit}
     for name, unit in list(units.items()):
@@ -181,6 +191,14 @@ def _header(
     return Header(path, lines, delimiter, cells, {name: place for name, (place, _) in found.items()}, units)
 
 
+def _sensor_of(path: Path, unit: str) -> tuple[str, ...] | None:
+    """The columns that bare axes stand for, if their unit, the file's name or both together leave only one sensor."""
+    by_name = [names for names, word in _SENSOR_IN_FILE_NAME.items() if re.search(word, path.name.lower())]
+    by_unit = [names for names in _SENSOR_IN_FILE_NAME if factor_of(names[0], unit)]
+    choices = ([names for names in by_name if names in by_unit], by_name, by_unit)
+    return next((sensors[0] for sensors in choices if len(sensors) == 1), None)
+
+
 def _nearest(name: str, others: dict[str, str]) -> str | None:
     key = key_of(name)
     near = difflib.get_close_matches(key, others, n=1, cutoff=0.7) or [each for each in others if each.startswith(key)]
@@ -189,7 +207,7 @@ def _nearest(name: str, others: dict[str, str]) -> str | None:
 
 def _numeric_rows(lines: Sequence[str]) -> tuple[int, str, list[list[str]]]:
     """The index of the first row, the delimiter and the rows, if these lines are mostly a table of numbers."""
-    for delimiter in _DELIMITERS:
+    for delimiter in DELIMITERS:
         rows = {place: _trimmed(split(line, delimiter)) for place, line in enumerate(lines) if delimiter in line}
         rows = {
             place: row for place, row in rows.items() if sum(map(bool, map(_NUMERIC.fullmatch, row))) > len(row) / 2

@@ -1,9 +1,9 @@
 """A streaming reader for stamped tables of numbers."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,10 @@ import numpy as np
 from ins_aided.errors import InputError
 from ins_aided.kernels import Array
 from ins_aided.recordings.contents import GrowingSeries, Series
-from ins_aided.recordings.tables.header import HEADER_SEARCH_LINES, Header, find_header
-from ins_aided.recordings.tables.rows import NO_STAMP, RowParser, is_cut
-from ins_aided.recordings.text import line_blocks
+from ins_aided.recordings.tables.header import Header, find_header
+from ins_aided.recordings.tables.records import record_blocks
+from ins_aided.recordings.tables.rows import RowParser, is_cut
+from ins_aided.recordings.times import NO_STAMP
 from ins_aided.sensors.protocols.columns import NAMES, TIME
 from ins_aided.sensors.protocols.events import Unwrapper
 from ins_aided.sensors.protocols.xsens import FINE_PERIODS, FINE_TICK_NS
@@ -25,6 +26,7 @@ _COUNTERS = ("sample_time_fine", "counter")
 _SPREADSHEET_ERROR = re.compile(r"#N/A|#[A-Z/0]+[!?]")  # a cell, although it begins like a comment
 _STATED_RATE = re.compile(r"(?:update|sample|sampling) rate\W{1,9}(\d+(?:[.,]\d+)?) ?hz", re.IGNORECASE)
 _ROWS_THAT_SHOW_A_CUT = 20
+_HEADER_SEARCH_LINES, _HEADER_SEARCH_CHARACTERS = 200, 1 << 17
 
 
 @dataclass(frozen=True)
@@ -48,47 +50,54 @@ class Table:
         return np.column_stack([values[:, self.names.index(name)] if self.has(name) else absent for name in names])
 
 
+def first_lines(path: Path) -> list[str]:
+    """Those that a header may be among."""
+    lines, size = [], 0
+    for line in islice(chain.from_iterable(record_blocks(path, [])), _HEADER_SEARCH_LINES):
+        lines.append(line)
+        if (size := size + len(line)) > _HEADER_SEARCH_CHARACTERS:
+            break
+    return lines
+
+
 def read_table(path: Path, wanted: Collection[str], settings: RecordingSettings, notes: list[str]) -> Table:
     """The time and those of the wanted columns that the file has. Rows keep their order."""
-    blocks = line_blocks(path, notes)
-    head: list[str] = []
-    for lines in blocks:
-        head += lines
-        if len(head) > HEADER_SEARCH_LINES:
-            break
-    header = find_header(path, head[:HEADER_SEARCH_LINES], (*_CLOCKS, *_COUNTERS, *wanted), settings.columns, notes)
-    unused = (TIME, "date", *(_COUNTERS if TIME in header.places else ()))
+    header = find_header(path, first_lines(path), (*_CLOCKS, *_COUNTERS, *wanted), settings.columns, notes)
+    has_time = TIME in header.places
+    unused = (TIME, "date", *(_COUNTERS if has_time else ()))
     names = [name for name in NAMES if name in header.places and name not in unused]
-    parser, growing = RowParser(header, names, settings.time_unit), GrowingSeries()
-    for rows, numbers in _row_blocks(header, chain([head[len(header.lines) :]], blocks), notes):
-        growing.extend(*parser.parse(rows, numbers))
+    parser, growing, untimed = RowParser(header, names, settings.time_unit), GrowingSeries(), []
+    for rows, numbers in rows_below(header, notes):
+        (stamps_ns,), values = parser.parse(rows, numbers)
+        known = (stamps_ns != NO_STAMP) | (not has_time)
+        untimed += [numbers[row] for row in np.flatnonzero(~known)]
+        growing.extend(stamps_ns[known], values[known])
+    if untimed and not len(growing):
+        raise InputError(f"{path}: column '{TIME}' holds no number; fill it with the time in seconds")
+    if untimed:
+        notes.append(f"{path}: rows without a time are left out: {len(untimed):,}, the first in line {untimed[0]}")
     if not len(growing):
         return Table(header, names, Series(np.empty(0, np.int64), np.empty((0, len(names)))))
     table = Table(header, names, growing.done())
-    stamps_ns, values = table.series.stamps_ns, table.series.values
-    if TIME not in header.places:
+    stamps_ns = table.series.stamps_ns
+    if not has_time:
         stamps_ns[:] = _counted_ns(table, settings.rate_hz)
-    known = stamps_ns != NO_STAMP
-    if not known.any():
-        raise InputError(f"{path}: column '{TIME}' holds no number; fill it with the time in seconds")
-    if table.has("nanosec") and not (stamps_ns[known] % NS_PER_S).any():
-        stamps_ns[known] += np.nan_to_num(table.stacked(["nanosec"])[known, 0]).clip(0, NS_PER_S).astype(np.int64)
-    if not known.all():
-        # A row without a time borrows a neighbour's and loses its values, so that it is dropped and counted later.
-        values[~known] = np.nan
-        stamps_ns[:] = stamps_ns[np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))]
+    if table.has("nanosec") and not (stamps_ns % NS_PER_S).any():
+        stamps_ns += np.nan_to_num(table.stacked(["nanosec"])[:, 0]).clip(0, NS_PER_S).astype(np.int64)
     return table
 
 
-def _row_blocks(header: Header, blocks: Iterable[list[str]], notes: list[str]) -> Iterator[tuple[list[str], list[int]]]:
+def rows_below(header: Header, notes: list[str]) -> Iterator[tuple[list[str], list[int]]]:
     """The rows and their line numbers. The last few are held back until it is known whether the file ends there."""
     blank = ' \t\xa0"-' + header.delimiter
     repeated = set(header.lines)  # logs that were joined end to end
     rows: list[str] = []
     numbers: list[int] = []
-    count = len(header.lines)
-    for lines in blocks:
-        if len(rows) > 10 * _ROWS_THAT_SHOW_A_CUT:
+    count = 0
+    for block in record_blocks(header.path, notes):
+        lines = block[max(len(header.lines) - count, 0) :]
+        count += len(block) - len(lines)
+        if len(rows) > 2 * _ROWS_THAT_SHOW_A_CUT:
             yield rows[:-_ROWS_THAT_SHOW_A_CUT], numbers[:-_ROWS_THAT_SHOW_A_CUT]
             del rows[:-_ROWS_THAT_SHOW_A_CUT], numbers[:-_ROWS_THAT_SHOW_A_CUT]
         if lines and "0" <= min(lines)[:1] <= max(lines)[:1] <= "9":  # the usual case, found cheaply

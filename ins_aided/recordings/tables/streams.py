@@ -1,15 +1,16 @@
 """What a table's columns measure."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
 from ins_aided.geometry.rotations import euler_from_matrix, matrix_from_quaternion
 from ins_aided.kernels import Array
 from ins_aided.recordings.contents import ROWS_AT_A_TIME, Contents, Series, UnrecognisedError
+from ins_aided.recordings.heights import settle_heights
 from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, INPUT_OF_STREAM, MAG, VELOCITY, WHEEL, Input
 from ins_aided.recordings.recording import Reference
 from ins_aided.recordings.spill import in_parts
@@ -18,9 +19,10 @@ from ins_aided.sensors.protocols import columns
 from ins_aided.settings.sources import RecordingSettings
 
 _INERTIAL = {GYRO: columns.GYRO, ACCEL: columns.ACCEL, MAG: columns.MAG}
-_FILE_NAMES = {GYRO: "gyr", ACCEL: "acc|gravity", MAG: "mag"}
 _TOLD_BY_COLUMNS = {MAG, FIX, VELOCITY, WHEEL}
-_MOTION = (*columns.PLACE, *columns.VELOCITY, "vel_d")
+_HEIGHTS = ("alt_ellipsoid", "alt", "alt_sea")  # the first that a table has is taken
+_SHARE_OF_ROWS_APART = 0.1
+_MOTION = (*columns.PLACE, *columns.VELOCITY, "vel_d", "alt_ellipsoid")
 _MEASURED = tuple(name for name in columns.NAMES if name not in (*columns.ATTITUDE, *columns.QUATERNION))
 
 
@@ -31,12 +33,17 @@ def read_sensor_table(path: Path, settings: RecordingSettings, with_reference: b
     if table.has("lat"):
         _add_gnss(contents, table)
     elif table.has("vel_e") and not contents.streams:
-        contents.add(VELOCITY, Series(table.series.stamps_ns, _velocities(table)).filled())
+        velocities = np.hstack((_velocities(table), table.stacked(["sigma_vel"])))
+        contents.add(VELOCITY, Series(table.series.stamps_ns, velocities).filled())
+    elif table.has("vel_e"):
+        contents.note(
+            "its velocity is not used, since it has no lat and lon; if it is a receiver's, move it to gnss.csv"
+        )
     # Beside other sensors' columns a plain 'speed' is usually the receiver's, which has no sign and fails with it.
     alone = not contents.streams and not table.has("lat")
     if wheel := "wheel_speed" if table.has("wheel_speed") else "speed" if table.has("speed") and alone else None:
         speeds = Series(table.series.stamps_ns, table.stacked([wheel, *INPUT_OF_STREAM[WHEEL].columns[1:]]))
-        contents.add(WHEEL, speeds if alone else speeds.filled())
+        contents.add(WHEEL, speeds if alone else speeds.where(~np.isnan(speeds.values[:, 0])))
     elif table.has("speed") and not table.has("course"):
         contents.note("column 'speed' is not used; if it is the wheels', name it wheel_speed")
     if table.has("ref_qw"):
@@ -44,21 +51,34 @@ def read_sensor_table(path: Path, settings: RecordingSettings, with_reference: b
         contents.reference = Reference(table.series.stamps_ns.copy(), unknown, unknown, _attitudes(table))
     if not len(table.series):
         contents.note("has a header but no rows")
+    elif not contents.streams and not contents.notes and contents.reference is None:
+        contents.note("is not used: none of its columns holds a sensor's readings")
     return contents
 
 
-def read_input_table(path: Path, inputs: Sequence[Input], settings: RecordingSettings) -> Contents:
+def read_input_table(
+    path: Path, inputs: Sequence[Input], settings: RecordingSettings, with_reference: bool = False
+) -> Contents:
     """A drive's file. Its name tells what columns such as x or yaw measure, which in any other table is not known."""
     if all(each.stream in _TOLD_BY_COLUMNS for each in inputs):
-        return read_sensor_table(path, settings)
-    contents = Contents(path)
+        return read_sensor_table(path, settings, with_reference)
+    contents, needed = Contents(path), inputs[0].column_groups[0]
     table = read_table(path, [name for each in inputs for name in each.columns], settings, contents.notes)
+    if absent := [name for name in needed if not table.has(name)]:
+        if not table.names and {"speed", "wheel_speed"} & {
+            c.name for c in map(columns.column_of, table.header.cells) if c
+        }:
+            return read_sensor_table(path, settings)  # the wheels' odometry
+        raise UnrecognisedError(
+            f"{path}, line {len(table.header.lines)}: no column '{absent[0]}'; give it the columns "
+            f"t,{','.join(needed)}, or another name if it is not that input"
+        )
     if len(table.series):
-        _require_values(table, inputs[0].column_groups[0])
+        _require_values(table, needed)
     else:
         contents.note("has a header but no rows")
     for each in inputs:
-        contents.add(each.stream, Series(table.series.stamps_ns, _in_radians(table, each.columns)).filled())
+        contents.add(each.stream, Series(table.series.stamps_ns, _in_radians(table, each.columns)))
     return contents
 
 
@@ -72,20 +92,17 @@ def read_reference_table(path: Path, settings: RecordingSettings, notes: list[st
     if not len(table.series):
         raise InputError(f"{path}: has a header but no rows; record or export it again")
     _require_values(table, columns.PLACE[:2])
-    return Reference(table.series.stamps_ns, _in_radians(table, columns.PLACE), _velocities(table), _attitudes(table))
+    return Reference(table.series.stamps_ns, _places(table), _velocities(table), _attitudes(table))
 
 
 def _add_inertial(contents: Contents, table: Table) -> None:
     groups = {stream: names for stream, names in _INERTIAL.items() if table.has(names[0])}
-    if table.has("x"):  # a logger with a file per sensor
-        named = [stream for stream, word in _FILE_NAMES.items() if re.search(word, contents.path.name.lower())]
-        if len(named) != 1:
-            raise UnrecognisedError(
-                f"{contents.path}: nothing tells what x, y and z measure; name them as in gyro_x, or put gyro, accel "
-                "or mag in the file's name"
-            )
-        groups = {named[0]: columns.BARE_AXES}
-    units = table.header.units
+    if table.has("x"):
+        raise UnrecognisedError(
+            f"{contents.path}: nothing tells what x, y and z measure; name them as in gyro_x, give their unit, or put "
+            "gyro, accel or mag in the file's name"
+        )
+    units, sampled = table.header.units, _sampled(table)
     for stream, names in groups.items():
         series = Series(table.series.stamps_ns, table.stacked(names))
         if stream != MAG and len(series):
@@ -99,7 +116,21 @@ def _add_inertial(contents: Contents, table: Table) -> None:
             contents.note(columns.NORMALISED_FIELD_REMARK)
         if _is_xsens_export(table):
             contents.in_si.add(stream)
-        contents.add(stream, series.filled() if stream == MAG else series)
+        contents.add(stream, series.filled() if stream == MAG else series.where(sampled[stream]))
+
+
+def _sampled(table: Table) -> dict[str, NDArray[np.bool_]]:
+    """The rows that are the gyro's and the accelerometer's. An empty one is a faulty sample, unless it is another's."""
+    values = table.series.values
+    gyro, accel, others = np.empty((3, len(values)), bool)
+    is_gyro, is_accel = np.isin(table.names, columns.GYRO), np.isin(table.names, columns.ACCEL)
+    is_other = np.isin(table.names, (*columns.MAG, "lat", "vel_e", "speed", "wheel_speed"))
+    for rows in in_parts(values, ROWS_AT_A_TIME):
+        filled = ~np.isnan(values[rows])
+        gyro[rows], accel[rows], others[rows] = (filled[:, kind].any(axis=1) for kind in (is_gyro, is_accel, is_other))
+    if is_gyro.any() and is_accel.any() and (gyro ^ accel).sum() > 1 + _SHARE_OF_ROWS_APART * (gyro | accel).sum():
+        return {GYRO: gyro, ACCEL: accel}
+    return dict.fromkeys((GYRO, ACCEL), gyro | accel | ~others)
 
 
 def _is_xsens_export(table: Table) -> bool:
@@ -111,7 +142,7 @@ def _is_xsens_export(table: Table) -> bool:
 
 
 def _add_gnss(contents: Contents, table: Table) -> None:
-    stamps_ns, places, velocities = table.series.stamps_ns, _in_radians(table, columns.PLACE), _velocities(table)
+    stamps_ns, places, velocities = table.series.stamps_ns, _places(table), _velocities(table)
     sigmas = table.stacked(columns.SIGMA if table.has("sigma_e") else ("sigma_h", "sigma_h", "sigma_v"))
     no_place, no_velocity = np.isnan(places).all(axis=1), np.isnan(velocities).all(axis=1)
     is_fix, is_new = ~no_place | no_velocity, np.ones(len(places), bool)
@@ -121,8 +152,20 @@ def _add_gnss(contents: Contents, table: Table) -> None:
     contents.add(
         FIX, Series(stamps_ns, np.hstack((places, sigmas, table.stacked(["approximate"])))).where(is_fix & is_new)
     )
+    if _height_column(table) == "alt_sea":
+        settle_heights(contents, True, f"its only height is '{table.header.cells[table.header.places['alt_sea']]}'")
+    else:
+        settle_heights(contents, table.stacked(["sea_level"])[is_fix & is_new, 0] > 0.0, "column 'sea_level' is 1")
     velocities = np.hstack((velocities, table.stacked(["sigma_vel"])))
     contents.add(VELOCITY, Series(stamps_ns, velocities).where(~no_velocity & is_new))
+
+
+def _height_column(table: Table) -> str:
+    return next(filter(table.has, _HEIGHTS), "alt")
+
+
+def _places(table: Table) -> Array:
+    return _in_radians(table, (*columns.PLACE[:2], _height_column(table)))
 
 
 def _in_radians(table: Table, names: Sequence[str]) -> Array:
@@ -130,8 +173,9 @@ def _in_radians(table: Table, names: Sequence[str]) -> Array:
 
 
 def _velocities(table: Table) -> Array:
-    if table.has("course") and table.has("speed") and not table.has("vel_e"):
-        speed_m_s, course_deg = table.stacked(("speed", "course")).T
+    speed = "ground_speed" if table.has("ground_speed") else "speed"
+    if table.has("course") and table.has(speed) and not table.has("vel_e"):
+        speed_m_s, course_deg = table.stacked((speed, "course")).T
         # Phones write −1 for either where they do not know it.
         speed_m_s = np.where((speed_m_s >= 0.0) & (course_deg != -1.0), speed_m_s, np.nan)
         course = np.radians(np.where(np.isfinite(course_deg), course_deg, np.nan))

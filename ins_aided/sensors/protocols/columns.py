@@ -74,13 +74,15 @@ def _level(names: Sequence[str], stems: str, units: dict[str, float]) -> dict[st
     }
 
 
-# Of several time columns, the one named first here is taken.
-_TIME_NAMES = ["t", "headerstamp", "stamp", "timestamp", "time", "unixtime", "utc", "utctime", "datetime", "gpstime"]
-_TIME_NAMES += ["secondselapsed", "elapsed", "elapsedtime", "seconds", "sec", "secs", "headerstampsec"]
+# Of several time columns, the one named first here is taken: a message's own stamp first, a time of receipt last.
+_TIME_NAMES = ["headerstamp", "headerstampsec", "headerstampsecs", "t", "stamp", "stampsec", "timestamp", "time"]
+_TIME_NAMES += ["unixtime", "utc", "utctime", "datetime", "gpstime", "secondselapsed", "elapsed", "elapsedtime"]
+_TIME_NAMES += ["seconds", "sec", "secs", "rosbagtimestamp", "bagtime", "logtime", "receivetime"]
+_NAMED_WITH_A_UNIT = ("direction", "velocity")  # without one these may be anything
 _KNOWN = {
     TIME: ("|".join(_TIME_NAMES), TIME_UNITS),
     "date": ("date", _NONE),
-    "nanosec": ("(?:headerstamp)?(?:nanosec|nsec)s?", _NONE),
+    "nanosec": ("(?:(?:header)?stamp)?(?:nanosec|nsec)s?", _NONE),
     "sample_time_fine": ("sampletimefine", _NONE),
     "counter": ("(?:packet)?counter", _NONE),
     **_axes(GYRO, "gyro?|gyroscope|g|w|wrss|omega|angular(?:velocity|rate)|angvel|rotationrate|rateofturn", _RATE),
@@ -88,13 +90,17 @@ _KNOWN = {
     **_axes(MAG, "magn?|magnetometer|magneticfield|m", _FIELD),
     "lat": ("lat|latitude", _ANGLE),
     "lon": ("lon|long|lng|longitude", _ANGLE),
-    "alt": ("alt|altitude|height|ellipsoidalheight", _LENGTH),
+    "alt": ("alt|altitude|height", _LENGTH),
+    "alt_ellipsoid": ("ellipsoidalheight|(?:alt|altitude|height)(?:wgs84|hae|(?:above)?ellipsoid)|hae", _LENGTH),
+    "alt_sea": ("(?:alt|altitude|height|h)(?:a?msl|above(?:mean)?sealevel)|msl(?:alt|altitude|height)", _LENGTH),
+    "sea_level": ("sealevel", _NONE),
     **_level(SIGMA, "sigma|sd|std", _LENGTH),
     **_level((*VELOCITY, "vel_d"), "v|vel|velocity", _SPEED),
     "sigma_h": ("hacc|horizontalaccuracy", _LENGTH),
     "sigma_v": ("vacc|verticalaccuracy", _LENGTH),
-    "course": ("course|bearing|cog", _ANGLE),
+    "course": ("course|bearing|cog|direction", _ANGLE),
     "speed": ("speed", _SPEED),
+    "ground_speed": ("groundspeed|sog|velocity", _SPEED),
     "wheel_speed": ("wheelspeed", _SPEED),
     "yaw_rate": ("(?:wheel)?yawrate", _RATE),
     "side_speed": ("(?:wheel)?sidespeed", _SPEED),
@@ -106,7 +112,7 @@ _KNOWN = {
     "approximate": ("approximate", _NONE),
     **{name: (name, _ANGLE) for name in ATTITUDE},
     **{name: (name.replace("_", ""), _NONE) for name in QUATERNION},
-    **{name: (name, _NONE) for name in BARE_AXES},
+    **{name: (name, _LENGTH) for name in BARE_AXES},
 }
 NAMES = tuple(_KNOWN)
 _PATTERN = re.compile("(?:field|imu|gps|gnss)??(?:" + "|".join(f"(?P<{n}>{p})" for n, (p, _) in _KNOWN.items()) + ")")
@@ -131,7 +137,9 @@ def column_of(cell: str) -> Column | None:
         return column
     for gap in re.finditer(r"[\s_/]+|(?<=[a-z])(?=[A-Z])", text):
         column = _named(text[: gap.start()], text[gap.end() :])
-        if column and factor_of(column.name, column.unit):
+        # Until it is known what a bare axis measures, it may have any sensor's unit.
+        names = (column.name, GYRO[0], ACCEL[0], MAG[0])[: 4 if column.name in BARE_AXES else 1] if column else ()
+        if column and any(factor_of(name, column.unit) for name in names):
             return column
     return None
 
@@ -156,7 +164,7 @@ def key_of(name: str) -> str:
 def _named(text: str, unit: str) -> Column | None:
     key = key_of(text)
     found = _PATTERN.fullmatch(key)
-    if found is None or found.lastgroup is None:
+    if found is None or found.lastgroup is None or (key in _NAMED_WITH_A_UNIT and not unit):
         return None
     name = found.lastgroup
     return Column(name, unit, _TIME_NAMES.index(found[name]) if name == TIME else int(key != key_of(name)))

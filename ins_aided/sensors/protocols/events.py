@@ -14,6 +14,7 @@ Values = tuple[float, ...]
 UNKNOWN: Values = (math.nan,) * 3
 NS_PER_MS = 1_000_000
 DAY_NS = 86_400 * NS_PER_S
+SEA_LEVEL_REMARK = "the heights are above sea level, not above the ellipsoid; they are used as they are"
 _PAIRED_WITHIN_NS = 20 * NS_PER_MS
 
 
@@ -30,7 +31,7 @@ class GnssEpoch(NamedTuple):
     """A receiver's solution. A part that the message does not carry is empty; without a fix the place is NaN."""
 
     utc_ns: int | None
-    place: Values = ()  # radians, radians, metres above the ellipsoid
+    place: Values = ()  # radians, radians, metres above the ellipsoid unless the decoder remarks otherwise
     sigma_enu_m: Values = UNKNOWN
     velocity_enu_m_s: Values = ()
     device_ns: int | None = None  # the same instant on the sensors' clock, where the device tells it

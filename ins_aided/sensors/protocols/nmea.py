@@ -5,9 +5,10 @@ from datetime import time
 from typing import Any
 
 from ins_aided.errors import InputError
-from ins_aided.sensors.protocols.events import DAY_NS, UNKNOWN, Event, GnssEpoch, Values, midnight_ns
+from ins_aided.sensors.protocols.events import DAY_NS, SEA_LEVEL_REMARK, UNKNOWN, Event, GnssEpoch, Values, midnight_ns
 from ins_aided.sensors.samples import NS_PER_S
 
+NO_SEPARATION_REMARK = f"GGA states no geoid separation, so {SEA_LEVEL_REMARK}"
 _KNOT_M_S = 1852.0 / 3600.0
 _MEASURED_QUALITIES = (1, 2, 3, 4, 5, 9)  # the others: none, dead reckoning, typed in, simulated
 _NOT_MEASURED_MODES = ("N", "E", "M", "S")
@@ -20,7 +21,9 @@ _SLOWEST_WITH_COURSE_M_S = 0.2
 class NmeaDecoder:
     """Each sentence is delivered as it comes. Until one gives the date, the day is 1 January 1970."""
 
-    def __init__(self) -> None:
+    def __init__(self, remarks: set[str]) -> None:
+        self._remarks = remarks
+        self._separation_m: float | None = None
         self._now_ns: int | None = None
         self._stated: tuple[int, Values] | None = None
         self._has_gga = False
@@ -52,13 +55,23 @@ class NmeaDecoder:
         utc_ns = self._stamp_ns(sentence.timestamp) if sentence.timestamp is not None else None
         if utc_ns is None or sentence.gps_qual not in _MEASURED_QUALITIES:
             return [GnssEpoch(utc_ns, UNKNOWN, from_nmea=True)]
-        height_m = _number(sentence.altitude) + float(sentence.geo_sep or 0.0)
+        height_m = self._height_m(_number(sentence.altitude), _number(sentence.geo_sep))
         sigma_m = _RTK_SIGMA_M.get(sentence.gps_qual, math.nan) * _number(sentence.horizontal_dil)
         sigma_enu_m: Values = (sigma_m, sigma_m, 2.0 * sigma_m)
         # GST usually follows the fix, and waiting for it would delay every fix; the last one is nearly as good.
         if self._stated and abs(utc_ns - self._stated[0]) <= _STATED_SIGMA_LASTS_NS:
             sigma_enu_m = self._stated[1]
         return [GnssEpoch(utc_ns, _place(sentence, height_m), sigma_enu_m, from_nmea=True)]
+
+    def _height_m(self, altitude_m: float, separation_m: float) -> float:
+        """The first height decides the kind of all, since a change would look like a jump of up to 100 m."""
+        if math.isnan(altitude_m) or NO_SEPARATION_REMARK in self._remarks:
+            return altitude_m
+        if math.isfinite(separation_m):
+            self._separation_m = separation_m  # the geoid is smooth, so this also serves where a sentence lacks it
+        elif self._separation_m is None:
+            self._remarks.add(NO_SEPARATION_REMARK)
+        return altitude_m + (self._separation_m or 0.0)
 
     def _rmc(self, sentence: Any) -> list[Event]:
         if sentence.status != "A" or "".join(sentence.data[11:12]) in _NOT_MEASURED_MODES:

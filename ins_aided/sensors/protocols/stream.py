@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from ins_aided.sensors.protocols.events import Event, GnssEpoch
 from ins_aided.sensors.protocols.framing import NMEA, UBX, XSENS, Framer
-from ins_aided.sensors.protocols.nmea import NmeaDecoder
+from ins_aided.sensors.protocols.nmea import NO_SEPARATION_REMARK, NmeaDecoder
 from ins_aided.sensors.protocols.ubx import UbxDecoder
 from ins_aided.sensors.protocols.xsens import XsensDecoder
 
@@ -21,7 +21,7 @@ class FrameStream:
         self._decoders: dict[str, Callable[[bytes], list[Event]]] = {
             XSENS: XsensDecoder(rate_hz, self.remarks).decode,
             UBX: UbxDecoder(wheel_tick_m, self.remarks).decode,
-            NMEA: NmeaDecoder().decode,
+            NMEA: NmeaDecoder(self.remarks).decode,
         }
 
     def feed(self, data: bytes, last: bool = False) -> list[Event]:
@@ -33,4 +33,6 @@ class FrameStream:
             decoded = self._decoders[protocol](content)
             self.has_pvt |= protocol != NMEA and any(isinstance(event, GnssEpoch) for event in decoded)
             events += decoded
+        if self.has_pvt:
+            self.remarks.discard(NO_SEPARATION_REMARK)
         return events
