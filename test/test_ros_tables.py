@@ -271,3 +271,14 @@ def test_the_samples_convert_whole(data, tmp_path, capsys, name, counts):
         pytest.importorskip("rosbags")
     assert main(["convert", str(data / "samples" / name), "--out", str(tmp_path)]) == 0
     assert f"Converted {counts}\n" in capsys.readouterr().out
+
+
+def test_several_sensors_fields_without_a_topic_are_told_apart(tmp_path):
+    (path := tmp_path / "log.csv").write_text(
+        "header.stamp,latitude,longitude,status,twist.linear.x\n1,45,9,-1,\n2,,,,3\n3,45,9,0,\n"
+    )
+    loaded = load(path, needs_imu=False)
+    assert [each.usable for each in loaded.recording.fixes] == [False, True]
+    topic = re.search(r"recording.wheel_topic=(\S+)", loaded.notes[-1])[1]
+    (wheel,) = load(path, given={"recording.wheel_topic": topic}, needs_imu=False).recording.wheel_speeds
+    assert (wheel.stamp_ns, wheel.speed_m_s) == (2 * 10**9, 3)

@@ -29,6 +29,7 @@ COVARIANCES = {
 }
 FIX_DETAILS = ("altitude", "status.status", "position_covariance_type", *COURSE, "climb", "err_speed")
 _TOKEN = re.compile(r"[^\W_]+")
+_NUMBER = re.compile(r"[-+]?[.,]?\d|nan$", re.IGNORECASE)
 _MOST_TOKENS = 7
 # `ros2 topic echo --csv` names nothing, but each type has its own count of cells.
 _ECHOED = (
@@ -64,9 +65,11 @@ _FIELDS = {re.sub(r"[._]", "", spelling): field for spelling, field in _spelling
 
 def meanings(cell: str) -> list[tuple[str, str]]:
     """Each topic and field that a cell may name, the shortest topic first; the topic is empty if it is not named."""
-    cell = re.sub(r"^field\.", "", cell)
+    cell = re.sub(r"^field[. ]", "", cell, flags=re.IGNORECASE)
     if re.fullmatch(r"(stamp[._/]?)?(nanosec|nsec|sec)s?|stamp", cell, re.IGNORECASE):
         cell = STAMP + cell.lower().removeprefix("stamp")
+    elif cell.lower() == "status":
+        cell = "status.status"
     tokens = list(_TOKEN.finditer(cell))[-_MOST_TOKENS:]
     endings = ("".join(token[0] for token in tokens[first:]).lower() for first in range(len(tokens)))
     return [
@@ -91,13 +94,13 @@ def qualified(cells: list[str]) -> list[str]:
             named.append(f"{part}.{cell}")
         else:
             part, whole = cell, cell if cell in ("pose", "twist") else whole
-            named.append("-" if cell == "stamp" else f"{whole}.{cell}" if cell == "covariance" else cell)
+            named.append("-" if cell in ("stamp", "status") else f"{whole}.{cell}" if cell == "covariance" else cell)
     return named
 
 
 def echoed_names(row: Sequence[str]) -> list[str]:
     """The names that the cells of a line from `ros2 topic echo --csv` would have; none if it is no such line."""
-    if len(row) < 4 or not (row[0].isdigit() and row[1].isdigit() and re.fullmatch(r"([/a-zA-Z_][\w/.-]*)?", row[2])):
+    if len(row) < 4 or not all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in row[:2]) or _NUMBER.match(row[2]):
         return []
     for layout in _ECHOED:
         names = [f"{STAMP}.sec", NANOSEC, "header.frame_id"]

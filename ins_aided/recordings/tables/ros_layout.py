@@ -9,14 +9,14 @@ from pathlib import Path
 from ins_aided.errors import InputError
 from ins_aided.recordings.ros_inputs import GPS_FIXES, IMU, ODOMETRY, ROS_INPUTS, RosInput
 from ins_aided.recordings.tables import ros_fields as ros
-from ins_aided.recordings.tables.header import DELIMITERS, Header, has_rows, names_in_line, split
+from ins_aided.recordings.tables.header import DELIMITERS, Header, has_rows, names_in_line
 from ins_aided.recordings.topics.choice import REFERENCE
 from ins_aided.sensors.protocols import columns
 from ins_aided.sensors.samples import Fix, GnssVelocity, Heading, MagneticField, MapPose, OdometryPose, WheelSpeed
 
 _ROS_WORDS = re.compile(r"header|field|angular|linear|orientation|position|latitude", re.IGNORECASE)
 # Without one of these, or a topic's name, a column such as latitude belongs to a plain table.
-_ONLY_IN_ROS = re.compile(r"^field\.|header|covariance|twist|pose|status\W*status|^nsecs$", re.IGNORECASE)
+_ONLY_IN_ROS = re.compile(r"^field[. ]|header|covariance|twist|pose|status\W*status|^nsecs$", re.IGNORECASE)
 _TOGETHER = (ros.GYRO, ros.ACCEL, ros.FIELD, ros.PLACE, ros.POSITION, ros.ORIENTATION[:2])
 _CLOCKS = (columns.TIME, "date", "nanosec", "counter", "sample_time_fine")
 
@@ -25,7 +25,7 @@ Places = dict[str, int]  # of the columns, by the field that each holds
 
 @dataclass(frozen=True)
 class TableTopic:
-    name: str  # empty where only the file's name tells
+    name: str  # without a leading slash, it is what follows the file's name
     type_name: str
     rows: tuple[RosInput, ...]  # the inputs that it has the fields of
     fields: Places
@@ -86,7 +86,7 @@ def _echoed_header(path: Path, lines: Sequence[str]) -> Header | None:
     for number, line in enumerate(lines):
         if line.lstrip('" ')[:1].isdigit():
             for delimiter in DELIMITERS:
-                names = ros.echoed_names([cell.strip() for cell in split(line, delimiter)])
+                names = ros.echoed_names(names_in_line(line, delimiter))
                 above = (names_in_line(other, delimiter) for other in lines[:number])
                 if names and not any(len(cells) == len(names) for cells in above):
                     return Header(path, lines[:number], delimiter, names, {}, {})
@@ -112,8 +112,8 @@ def _topics(header: Header, places: Sequence[int]) -> list[TableTopic]:
         for type_name, rows, starts in kinds:
             own = {field: place for field, place in fields.items() if field.startswith(starts)}
             # A wide table may hold several sensors' fields and name no topic.
-            title = f"{name}/{type_name.rpartition('/')[2]}" if kinds[1:] else name
-            topics.append(TableTopic(title if not name else f"/{title}", type_name, rows, own, stamp))
+            ending = f":{type_name.rpartition('/')[2]}" if kinds[1:] else ""
+            topics.append(TableTopic(f"/{name}{ending}" if name else ending, type_name, rows, own, stamp))
     return topics
 
 
@@ -172,7 +172,7 @@ def require_whole_vectors(header: Header, topic: TableTopic) -> None:
 def _other_topics(cells: Sequence[str], topics: Sequence[TableTopic]) -> list[str]:
     """Where no stamp shows the end of a topic's name, its field is taken to be the last part."""
     stamped = [f"/{topic}" for cell in cells for topic, field in ros.meanings(cell) if topic and field == ros.STAMP]
-    named = [topic.name for topic in topics if topic.name.startswith("/")]
+    named = [topic.name.partition(":")[0] for topic in topics if topic.name.startswith("/")]
     others = []
     for cell in ("/" + cell.lstrip("/") for cell in cells if re.search(r"^/|\w/\w.*[./]\w", cell)):
         owner = max(

@@ -20,7 +20,7 @@ from ins_aided.settings.sources import RecordingSettings
 
 _INERTIAL = {GYRO: columns.GYRO, ACCEL: columns.ACCEL, MAG: columns.MAG}
 _TOLD_BY_COLUMNS = {MAG, FIX, VELOCITY, WHEEL}
-_HEIGHTS = ("alt_ellipsoid", "alt", "alt_sea")  # the first that a table has is taken
+_HEIGHTS = ("alt_ellipsoid", "alt", "alt_sea")  # the first that holds a number is taken
 _SHARE_OF_ROWS_APART = 0.1
 _MOTION = (*columns.PLACE, *columns.VELOCITY, "vel_d", "alt_ellipsoid")
 _MEASURED = tuple(name for name in columns.NAMES if name not in (*columns.ATTITUDE, *columns.QUATERNION))
@@ -161,7 +161,7 @@ def _add_gnss(contents: Contents, table: Table) -> None:
 
 
 def _height_column(table: Table) -> str:
-    return next(filter(table.has, _HEIGHTS), "alt")
+    return next((name for name in _HEIGHTS if np.isfinite(table.stacked([name])).any()), "alt")
 
 
 def _places(table: Table) -> Array:

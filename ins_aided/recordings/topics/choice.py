@@ -70,7 +70,9 @@ class Topics:
         unused = {name: topic for name, topic in sorted(self._topics.items()) if name not in sum(groups.values(), ())}
         for name, topic in unused.items():
             mends = [f"recording.{row.role.parameter}={name} takes it as the {row.role.name}" for row in topic.rows]
-            if mends:
+            if topic.tracks and not any(map(len, topic.tracks.values())):
+                contents.note(f"{name} is not used: it holds no messages")
+            elif mends:
                 contents.note(f"{name} is not used: {topic.reason}; {', and '.join(mends[:2])}")
         if others := [
             f"{name} ({topic.type_name})" if topic.type_name else name
@@ -104,7 +106,7 @@ class Topics:
         return ""
 
     def _chosen(self, row: RosInput, contents: Contents) -> Group:
-        tracks = {name: topic.tracks[row] for name, topic in sorted(self._topics.items()) if row in topic.tracks}
+        tracks = {name: track for name, topic in sorted(self._topics.items()) if (track := topic.tracks.get(row))}
         if given := self._given(row):
             return () if given == ["none"] else self._named(row, given, tracks, contents)
         for name, track in list(tracks.items()):
@@ -132,7 +134,7 @@ class Topics:
         if not of_type and not self._is_whole:
             return ()
         for wanted in given:
-            if not (names := [name for name, track in tracks.items() if len(track) and is_same_topic(name, wanted)]):
+            if not (names := [name for name in tracks if is_same_topic(name, wanted)]):
                 near = suggest("/" + wanted.strip("/"), set(of_type) - tracks.keys())
                 raise InputError(
                     f"{contents.path}: {parameter} is '{wanted}', but no such topic holds {' or '.join(row.types)} "
@@ -146,8 +148,6 @@ class Topics:
         return tuple(sorted(group, key=lambda name: row is IMU and GYRO not in _halves(tracks[name])))
 
     def _doubt(self, row: RosInput, topic: _Topic, track: Track) -> str:
-        if not len(track):
-            return "it holds no messages"
         if row.role.name == WHEEL:
             keys = [other.key for other in self._topics.values()]
             return doubt_about_wheels(topic.key, track, keys, self._shared_start)
@@ -178,7 +178,7 @@ class Topics:
         tracks = [self._topics[name].tracks[row] for name in group]
         parts = [track.stamped(contents, name) for name, track in zip(group, tracks, strict=True)]
         if row is IMU:
-            in_halves = len(parts) == 2 and not follow_each_other(parts)
+            in_halves = len(parts) == 2 and not (_halves(tracks[0]) == _halves(tracks[1]) and follow_each_other(parts))
             halves = parts if in_halves else [end_to_end(parts)] * 2
             for (stream, columns), series in zip(_HALVES.items(), halves, strict=True):
                 contents.add(stream, Series(series.stamps_ns, series.values[:, columns]))

@@ -112,7 +112,7 @@ _KNOWN = {
     "approximate": ("approximate", _NONE),
     **{name: (name, _ANGLE) for name in ATTITUDE},
     **{name: (name.replace("_", ""), _NONE) for name in QUATERNION},
-    **{name: (name, _LENGTH) for name in BARE_AXES},
+    **{name: (f"{name}(?:axis)?", _LENGTH) for name in BARE_AXES},
 }
 NAMES = tuple(_KNOWN)
 _PATTERN = re.compile("(?:field|imu|gps|gnss)??(?:" + "|".join(f"(?P<{n}>{p})" for n, (p, _) in _KNOWN.items()) + ")")
