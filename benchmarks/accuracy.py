@@ -1,4 +1,4 @@
-"""Prints four tables of docs/accuracy.md, scoring `ins-aided run` as a black box with an independent scorer."""
+"""Prints tables of docs/accuracy.md, scoring `ins-aided run` as a black box with an independent scorer."""
 
 import argparse
 import csv
@@ -13,7 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from harder_drives import COPIES
+from harder_drives import COPIES, HIDDEN
 from page_tables import table
 
 from ins_aided.recordings.drive_folder import read_drive, read_reference, write_drive
@@ -73,12 +73,25 @@ def drives(scores: Scores, _: Path) -> str:
     )
 
 
+def copy_of(drive: str, change, folder: Path) -> Path:
+    write_drive(folder, change(read_drive(DATA / "drives" / drive)))
+    shutil.copyfile(DATA / "drives" / drive / "truth.csv", folder / "truth.csv")
+    return folder
+
+
+def hidden(scores: Scores, scratch: Path) -> str:
+    rows = {
+        f"{car}, {name}": scores.of(copy_of(car, change, scratch / f"{car}_{change.__name__}"))
+        for car in CARS
+        for name, change in HIDDEN.items()
+    }
+    return table(["copy", *OUTAGE_COLUMNS], ([name, *outage_cells(score)] for name, score in rows.items()))
+
+
 def harder(scores: Scores, scratch: Path) -> str:
-    source, rows = DATA / "drives" / "colorado_rtk", {}
+    rows = {}
     for index, (name, change) in enumerate(COPIES.items()):
-        folder = scratch / f"copy_{index}"
-        write_drive(folder, change(read_drive(source)))
-        shutil.copyfile(source / "truth.csv", folder / "truth.csv")
+        folder = copy_of("colorado_rtk", change, scratch / f"copy_{index}")
         rows[name] = scores.of(folder), None if "fixes" in name else scores.of(folder, "imu-only")
     return table(
         ["colorado_rtk with", *OUTAGE_COLUMNS, "IMU only (m)"],
@@ -113,7 +126,7 @@ def stops(_: Scores, scratch: Path) -> str:
 
 
 def main() -> None:
-    tables = {function.__name__: function for function in (drives, harder, ablation, stops)}
+    tables = {function.__name__: function for function in (drives, harder, hidden, ablation, stops)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
     parser.add_argument("--scorer", type=Path, default=DATA.parent / "tools" / "score_drive.py")

@@ -137,10 +137,8 @@ def main() -> None:
     for seed, outcome in zip(seeds, outcomes, strict=True):
         if arguments.list and outcome.misleading_s >= MOST_MISLEADING_S:
             fault = outcome.fault
-            print(
-                f"{seed}: {outcome.drive}, {fault.sensor}, {fault.kind} of size {fault.size:.1f} from {fault.start_s:.0f} "
-                f"to {fault.end_s:.0f} s misleads for {outcome.misleading_s:.0f} s; named {sorted(outcome.named)}"
-            )
+            what = f"{fault.sensor}, {fault.kind} from {fault.start_s:.0f} to {fault.end_s:.0f} s"
+            print(f"{seed}: {outcome.drive}, {what}: {outcome.misleading_s:.0f} s; named {sorted(outcome.named)}")
 
 
 if __name__ == "__main__":

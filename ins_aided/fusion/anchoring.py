@@ -18,6 +18,7 @@ from ins_aided.strapdown import mechanisation
 
 _UNKNOWN_HEIGHT_SIGMA_M = 3000.0
 _SAME_REGION_M = 50e3
+_JUMP_DOUBTED_NS = 60e9  # about as long as a reflection or a wrong RTK fix lasts
 
 
 class Blindness(NamedTuple):
@@ -25,7 +26,20 @@ class Blindness(NamedTuple):
 
 
 class Doubt(NamedTuple):
-    level_m: float = 0.0  # that the position's stated sigma gets on top of the filter's own
+    """What the position's stated sigma gets on top of the filter's own."""
+
+    wander_m: float = 0.0  # for fixes that wander more than they state
+    # The estimate has given way to a fix or a pose, and may have been right.
+    jump_m: float = 0.0
+    jump_ns: int = 0
+
+    def at(self, now_ns: int) -> float:
+        left = 1.0 - (now_ns - self.jump_ns) / _JUMP_DOUBTED_NS if self.jump_m else 0.0
+        return self.wander_m + 0.5 * self.jump_m * math.sqrt(left) if left > 0.0 else self.wander_m
+
+
+def doubt_jump(estimate: Estimate, jump_m: float) -> None:
+    estimate.remember(estimate.recall(Doubt)._replace(jump_m=jump_m, jump_ns=estimate.stamp_ns))
 
 
 def first_origin(settings: Settings) -> Geodetic:

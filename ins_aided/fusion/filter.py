@@ -32,6 +32,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Reading, Standstill
 from ins_aided.settings import Settings
 
+_LONG_GAP_S = 0.5
 FilterInput = Reading | Standstill | Alignment
 # In the order in which they are fused. A stop comes first, since the others ask whether the vehicle stands.
 AIDS: tuple[type[Aid[Any]], ...] = (
@@ -81,6 +82,8 @@ class Filter:
             if aid.states and aid.states[-1] not in estimate.states.places:
                 estimate.carry(aid.states)
 
+        if epoch.longest_step_s > _LONG_GAP_S:
+            estimate.gap_ns = epoch.end_ns
         with_imu = "imu" not in estimate.left_out
         if with_imu:
             predict(estimate, epoch, process_noise(estimate, epoch, self._settings))

@@ -34,8 +34,8 @@ class _Search(NamedTuple):
     spreads: Array = np.zeros(2)  # the variances that the error and the drift were given last
 
 
-def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error_lasts_s: float) -> None:
-    """Takes a fix, and turns the estimate once that settles the heading."""
+def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error_lasts_s: float) -> bool:
+    """Takes a fix, and turns the estimate once that settles the heading. False if no heading can fit."""
     last, state, covariance, spreads_before = estimate.recall(_Search)
     step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
     drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
@@ -63,7 +63,7 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
     weight = np.linalg.inv(shared @ _SEEN.T + white * _ONE)
     if residual @ weight @ residual > _OUTLIER_SIGMAS**2:
         estimate.remember(_Search())
-        return
+        return True
     state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
     estimate.remember(_Search(sighting, state, covariance, spreads))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
@@ -71,6 +71,8 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         estimate.remember(_Search())
         # The filter will meet the same errors of the fixes again, and take them for new.
         turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)
+    scale, spread = math.hypot(*state[_TURN]), 3.0 * math.sqrt(covariance[_TURN, _TURN].trace())
+    return _SCALES[0] < scale + spread and scale - spread < _SCALES[1]
 
 
 def _turn(vector: Array) -> Array:

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
 from ins_aided.fusion import layout
+from ins_aided.fusion.anchoring import Doubt
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.journal import Break, Entry, Fade, Prediction, Update
 from ins_aided.fusion.states import ErrorState
@@ -45,7 +46,7 @@ class Smoother:
         packed.journal, packed.covariance = estimate.journal, estimate.covariance[_triangle(estimate.states.size)]
         self._states.append(packed.states)
         del packed.states
-        packed.memories.clear()
+        packed.memories = {Doubt: estimate.recall(Doubt)}
         self._block.append((epoch, packed))
         if len(self._block) == _STEPS_IN_A_BLOCK:
             self._offsets.append(self._store.tell())

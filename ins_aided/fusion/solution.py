@@ -61,7 +61,7 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
-    doubt_m = estimate.recall(Doubt).level_m if estimate.heading_known else unplaced_m(estimate)
+    doubt_m = estimate.recall(Doubt).at(estimate.stamp_ns) if estimate.heading_known else unplaced_m(estimate)
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,

@@ -47,7 +47,6 @@ class Aid(Generic[Input]):
     shown_as: ClassVar[Quantity | None] = None  # its residual
     states: ClassVar[tuple[State, ...]] = ()
     gate_sigmas = 5.0
-    leniency = 1.0  # how many times the usual misfit it takes to raise the alarm
     spared = layout.NOTHING  # states that it observes too weakly to be trusted with
     noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
 
@@ -69,6 +68,10 @@ class Aid(Generic[Input]):
     def recover(self, estimate: Estimate, observation: Observation, reading: Input) -> bool:
         """Called on a rejection. May loosen the estimate so that the next reading passes, and then says so."""
         return False
+
+    def leniency(self, estimate: Estimate) -> float:
+        """How many times the usual misfit it takes to raise the alarm."""
+        return 1.0
 
     def has_a_say(self, estimate: Estimate) -> bool:
         """Whether a contradiction is news. It is not where the estimate has yet to agree with this aid."""

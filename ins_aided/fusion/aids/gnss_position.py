@@ -8,10 +8,11 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
-from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at, doubt_jump
+from ins_aided.fusion.estimate import Estimate, Misfit
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
+from ins_aided.fusion.integrity.misfit import raise_alarm
 from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import Geodetic
@@ -35,6 +36,8 @@ _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
 _VELOCITY_NOISE_M_S = 0.06
 _MUCH_BETTER = 4.0  # such a fix, as when RTK sets in, soon overrules what poorer ones have agreed on
+_CODE_SIGMA_M = 0.3
+_UNDONE_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
 
@@ -70,7 +73,7 @@ class GnssPosition(Aid[Fix]):
 
     class Proof(NamedTuple):
         distance_m: float = 0.0  # over which fixes have borne out the heading
-        turns: int = 0  # of the estimate
+        since: tuple[int, int] = (0, 0)  # the estimate's `turns` and `gap_ns`
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
@@ -104,10 +107,9 @@ class GnssPosition(Aid[Fix]):
         (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
         if not estimate.heading_known:
             estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m[0])))
-        proved_m, turns = estimate.recall(self.Proof)
-        if turns != estimate.turns or proved_m < _PROOF_M + _PROOF_SIGMAS * sigma_m[0]:
-            proved_m = proved_m * (turns == estimate.turns) + estimate.speed_m_s * step_s * estimate.heading_known
-            estimate.remember(self.Proof(proved_m, estimate.turns))
+        if estimate.heading_known and not self._is_proved(estimate):
+            (proved_m, since), now = estimate.recall(self.Proof), (estimate.turns, estimate.gap_ns)
+            estimate.remember(self.Proof(proved_m * (since == now) + estimate.speed_m_s * step_s, now))
         kept = math.exp(-step_s / _TREND_TIME_S)
         trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
         east, north, up = (min(part**2, 9.0) for part in trend)
@@ -141,10 +143,12 @@ class GnssPosition(Aid[Fix]):
         variance = np.array([(WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
 
+    def leniency(self, estimate: Estimate) -> float:
+        """Reflections give fixes without RTK a long tail."""
+        return 1.5 if estimate.recall(self.Memory).sigma_m[0] > _CODE_SIGMA_M else 1.0
+
     def has_a_say(self, estimate: Estimate) -> bool:
-        (proved_m, turns), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]
-        proved = turns == estimate.turns and proved_m >= min(_PROOF_M + _PROOF_SIGMAS * sigma_m, _MOST_PROOF_M)
-        return self.agreed_for_s(estimate) > _ESTABLISHED_S and (proved or estimate.stationary)
+        return self.agreed_for_s(estimate) > _ESTABLISHED_S and (self._is_proved(estimate) or estimate.stationary)
 
     def loosen_for(self, estimate: Estimate, miss: float) -> None:
         estimate.loosen(layout.POSITION, np.full(3, miss**2))
@@ -159,11 +163,22 @@ class GnssPosition(Aid[Fix]):
             self._anchor(estimate, reading)
         else:
             self.loosen_for(estimate, miss_m)
+        if established:
+            doubt_jump(estimate, miss_m)
+        if estimate.has_odometry(2.0) and not estimate.stationary and not self._is_proved(estimate):
+            estimate.heading_known = False  # the next metres give it again, however far off it is
         # Whatever made the position drift may still be at work.
         drift_m_s = min(miss_m / rejected_s, 1.0 + 0.1 * estimate.speed_m_s)
         estimate.loosen(layout.VELOCITY, np.full(3, drift_m_s**2))
         estimate.loosen(layout.ATTITUDE, np.array((0.005, 0.005, 0.03 * estimate.heading_known)) ** 2)
         return True
+
+    def _is_proved(self, estimate: Estimate) -> bool:
+        """Whether fixes have borne out the heading since it was last set, and since any gap in the IMU's samples."""
+        (proved_m, since), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]
+        return since == (estimate.turns, estimate.gap_ns) and proved_m >= min(
+            _PROOF_M + _PROOF_SIGMAS * sigma_m, _MOST_PROOF_M
+        )
 
     def _miss(self, estimate: Estimate, epoch: Epoch, fix: Fix, lever_m: Vector) -> tuple[Vector, Array, Vector]:
         age_s = (epoch.end_ns - fix.stamp_ns) / NS_PER_S + estimate.values.item(estimate.index_of(self.delay))
@@ -193,8 +208,10 @@ class GnssPosition(Aid[Fix]):
         sighting, gnss = Sighting(fix.stamp_ns, fix_m, reckoned_m, estimate.breaks), self.settings.gnss
         if learns:
             learn_fix_noise(estimate, sighting, gnss)
-        if not estimate.heading_known:
-            search_heading(estimate, sighting, max(self._sigmas_m(estimate, fix)[:2]), gnss.correlation_time_s)
+        sigma_m = max(self._sigmas_m(estimate, fix)[:2])
+        if not estimate.heading_known and not search_heading(estimate, sighting, sigma_m, gnss.correlation_time_s):
+            estimate.memories[self.name] = Misfit(since_ns=fix.stamp_ns - _UNDONE_NS)
+            raise_alarm(estimate, self.name, has_a_say=True)
 
     def _anchor(self, estimate: Estimate, fix: Fix) -> None:
         sigma_m = max(fix.sigma_tuple_or(self.settings.gnss.sigma_m))
@@ -222,7 +239,8 @@ class GnssPosition(Aid[Fix]):
             variances.append(sigma_m**2 - (kept * before_m) ** 2)
         estimate.fade(estimate.place_of(self.error), np.array(shares), np.array(variances))
         if by_odometry:
-            estimate.remember(Doubt(0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))))
+            wander_m = 0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))
+            estimate.remember(Doubt(wander_m, *estimate.recall(Doubt)[1:]))
         estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
 
 

@@ -33,7 +33,6 @@ class GnssVelocityAid(Aid[GnssVelocity]):
     name, takes, switch = "gnss_velocity", GnssVelocity, "gnss"
     sensor = "gnss"
     shown_as = Quantity("GNSS velocity", "m/s", ENU)
-    leniency = 2.0  # among buildings it is often far out for seconds, and the gate deals with that
     noise_factors = (0.05, 100.0)
 
     delay = State(
@@ -71,6 +70,10 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         if not self._is_trusted(estimate, observation, reading.sigma_m_s):
             return self.decline(estimate, "it contradicts the fixes; it must be east, north and up")
         return self.weigh(estimate, observation, reading)
+
+    def leniency(self, estimate: Estimate) -> float:
+        """Among buildings it is often far out for seconds, and the gate deals with that."""
+        return 2.0
 
     def has_a_say(self, estimate: Estimate) -> bool:
         return self.agreed_for_s(estimate) > _AGREED_S

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 
+from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
+from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.integrity.suspects import Suspect
 from ins_aided.sensors.samples import NS_PER_S
 
 _SAME_FAULT_NS = 10 * NS_PER_S  # one that comes back within this has not been away
 _MOST_KEPT = 1000
-FROZEN, OUTVOTED, DISPUTED, UNUSABLE = "frozen", "outvoted", "disputed", "unusable"
+_DISTRUST_S, _DISTURBED_NS = 15.0, 10 * NS_PER_S
+FROZEN, OUTVOTED, DISPUTED, DISTURBED = "frozen", "outvoted", "disputed", "disturbed"
 
 # What is wrong and what to do, by the one aid that is left out, else by the sensor.
 _WORDS = {
@@ -52,9 +56,34 @@ def message_of(suspect: Suspect, kind: str) -> str:
     return f"{what} the other sensors, which go on alone: {mend}"
 
 
+def refusals(estimate: Estimate) -> set[tuple[str, str, str]]:
+    """Sensor, kind and message for what the aids refuse by themselves, with no need of a vote."""
+    found, mag = set(), estimate.status("mag")
+    if estimate.recall(GnssPosition.Passing).frozen:
+        found.add(("gnss", FROZEN, _FROZEN["gnss"]))
+    if estimate.recall(GnssVelocityAid.Memory).distrust_s > _DISTRUST_S:
+        found.add(("gnss", OUTVOTED, message_of(Suspect("gnss", frozenset(("gnss_velocity",))), OUTVOTED)))
+    if mag.remark and mag.last_fused_ns and mag.last_seen_ns and mag.last_seen_ns - mag.last_fused_ns > _DISTURBED_NS:
+        found.add(
+            (
+                "mag",
+                DISTURBED,
+                "the magnetic heading is left out: move the sensor from iron and cables, and calibrate it",
+            )
+        )
+    return found
+
+
 class FaultLog:
     def __init__(self) -> None:
         self.faults: list[Fault] = []
+        self._refused: dict[tuple[str, str, str], Fault] = {}
+
+    def follow(self, refused: set[tuple[str, str, str]], now_ns: int) -> None:
+        for key in self._refused.keys() - refused:
+            self._refused.pop(key).end_ns = now_ns
+        for key in sorted(refused - self._refused.keys()):
+            self._refused[key] = self.open(key[0], key[1], now_ns, key[2])
 
     def open(self, sensor: str, kind: str, start_ns: int, message: str) -> Fault:
         last = next((fault for fault in reversed(self.faults) if fault.sensor == sensor), None)

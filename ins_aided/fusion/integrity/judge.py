@@ -17,7 +17,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.fusion.history import History
-from ins_aided.fusion.integrity.faults import DISPUTED, FROZEN, OUTVOTED, Fault, FaultLog, message_of
+from ins_aided.fusion.integrity.faults import DISPUTED, FROZEN, OUTVOTED, Fault, FaultLog, message_of, refusals
 from ins_aided.fusion.integrity.frozen import FrozenImu
 from ins_aided.fusion.integrity.suspects import (
     IMU,
@@ -73,6 +73,7 @@ class _Case:
     fallback: History | None = None  # with everything, for as long as the case has no name
     probation: _Branch | None = None
     tried_ns: int = _NEVER_NS  # when the last probation failed
+    failures: int = 0
     fault: Fault | None = None
     frozen: bool = False
     probation_ns: int = _PROBATION_NS
@@ -116,6 +117,8 @@ class Judge:
         if estimate is None:
             self._dismiss_all()
             return None
+        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S:
+            self.log.follow(refusals(estimate), epoch.end_ns)
         if self._cases or self._unproven or self._imu.since_ns is not None or estimate.alarm.stamp_ns > self._heard_ns:
             estimate = self._deliberate(estimate)
             if self.main is not shown and self.filter.journaling:
@@ -201,7 +204,7 @@ class Judge:
     def _try_again(self, estimate: Estimate) -> None:
         for case in self._cases:
             if case.probation and not case.probation.holds:
-                case.probation, case.tried_ns = None, self._now_ns
+                case.probation, case.tried_ns, case.failures = None, self._now_ns, case.failures + 1
             elif case.probation and self._now_ns - case.probation.since_ns >= case.probation_ns:
                 self._acquit(case, case.probation, estimate)
                 return
@@ -213,9 +216,11 @@ class Judge:
         frozen = case.suspect.sensor == IMU and self._imu.since_ns is not None
         if frozen or self._now_ns < max(case.tried_ns, case.opened_ns) + _PAUSE_NS:
             return None
-        if has_come_back(estimate, case.suspect):
+        waited = self._now_ns - case.opened_ns > patience_s(estimate, case.suspect) * NS_PER_S
+        # It is better taken back as it was, so the two ways take turns.
+        if has_come_back(estimate, case.suspect) and not (waited and case.failures % 2):
             return take_back
-        return give_way if self._now_ns - case.opened_ns > patience_s(estimate, case.suspect) * NS_PER_S else None
+        return give_way if waited else None
 
     def _acquit(self, case: _Case, probation: _Branch, without: Estimate) -> None:
         self.main, self._heard_ns, estimate = probation.history, self._now_ns, probation.history.estimate
@@ -267,10 +272,11 @@ class Judge:
 
 
 def _allow_for(estimate: Estimate, rival: Estimate) -> None:
-    """Widens the sigmas by how far the rival lies off."""
-    apart_m = float(np.linalg.norm(position_ecef_of(estimate.nav) - position_ecef_of(rival.nav)))
-    estimate.loosen(layout.POSITION, np.full(3, 0.5 * apart_m**2))
-    if estimate.turns == rival.turns:
-        estimate.covariance[layout.HEADING, layout.HEADING] += (
-            heading_between(estimate.nav_from_body, rival.nav_from_body) ** 2
-        )
+    """Widens the sigmas to cover the rival too."""
+    apart = np.zeros(layout.NAVIGATION.stop)
+    apart[layout.HEADING] = heading_between(estimate.nav_from_body, rival.nav_from_body) * (
+        estimate.turns == rival.turns
+    )
+    apart[layout.POSITION] = 0.7 * np.linalg.norm(position_ecef_of(estimate.nav) - position_ecef_of(rival.nav))
+    unsure = np.maximum(np.subtract(rival.variances(layout.NAVIGATION), estimate.variances(layout.NAVIGATION)), 0.0)
+    estimate.loosen(layout.NAVIGATION, apart**2 + unsure * (apart != 0.0))

@@ -18,11 +18,12 @@ if TYPE_CHECKING:
 _GROSS_FOR_S = 0.5  # raises the alarm; a single reading never does
 _LARGEST_LEVEL = 2.0
 _TREND_TIME_S, _TREND_SIGMAS = 3.0, 7.0  # real errors last, so a sound sensor reaches 5
+_EXCUSED_AFTER_GAP_NS = 10 * NS_PER_S
 _DOUBT_LASTS_NS = 3 * NS_PER_S // 2
 
 
 def note_misfit(estimate: Estimate, aid: "Aid[Any]", innovation: Innovation, repeats: float, step_s: float) -> Misfit:
-    gate_sigmas, leniency = aid.gate_sigmas, aid.leniency
+    gate_sigmas, leniency = aid.gate_sigmas, aid.leniency(estimate)
     level, since_ns, (x, y, z), *_ = estimate.misfit(aid.name)
     step_s, now_ns, (new_x, new_y, new_z) = min(step_s, 1.0), estimate.stamp_ns, innovation.normalised
     size = math.sqrt(new_x * new_x + new_y * new_y + new_z * new_z)
@@ -41,7 +42,8 @@ def note_misfit(estimate: Estimate, aid: "Aid[Any]", innovation: Innovation, rep
 
 def raise_alarm(estimate: Estimate, aid: str, has_a_say: bool) -> None:
     estimate.doubted_until_ns = estimate.stamp_ns + _DOUBT_LASTS_NS
-    if has_a_say:
+    # After a gap in the IMU's samples, it is the estimate that has missed something.
+    if has_a_say and estimate.stamp_ns > estimate.gap_ns + _EXCUSED_AFTER_GAP_NS:
         estimate.alarm = Alarm(aid, estimate.stamp_ns, estimate.misfit(aid).since_ns)
 
 

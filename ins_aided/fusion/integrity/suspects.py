@@ -7,6 +7,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.anchoring import doubt_jump
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.sensors.samples import NS_PER_S
 
@@ -16,9 +17,9 @@ _LIKELIEST_FIRST = ("wheel", "odometry", "gnss", "pose", "heading", "vehicle", I
 _PRESENT_NS = 3 * NS_PER_S
 _CLOSED_SHARE = 0.3  # of its largest miss
 # A steady offset that outlasts this is taken for the estimate's own. With odometry that drifts more slowly.
-_PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0}
+_PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0, IMU: 5.0}
 _GNSS_PATIENCE_ON_WHEELS_S, _USUAL_PATIENCE_S = 60.0, 25.0
-_DRIFT = 0.05, 0.1, 0.1, 0.1  # of heading and velocity
+_DRIFT = 0.3, 0.1, 0.1, 0.1  # of heading and velocity
 _BIAS_STEP = np.repeat((0.05, 0.5), 3)  # rad/s and m/s², that a knock or a new zeroing may have left
 
 
@@ -58,15 +59,17 @@ def take_back(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) ->
     for aid in aids:
         if aid.name in suspect.aids:
             aid.loosen_for(estimate, estimate.misfit(aid.name).miss)
-    if suspect.sensor == IMU:
-        estimate.loosen(slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), _BIAS_STEP**2)
     _forget_misfits(estimate)
 
 
 def give_way(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) -> None:
     """After patience has run out: what made the estimate drift may still be at work."""
+    miss_m = max(estimate.misfit(name).miss * (name in suspect.aids) for name in ("gnss_position", "pose"))
     take_back(estimate, suspect, aids)
-    if suspect.sensor in ("gnss", "pose"):
+    if suspect.sensor == IMU:
+        estimate.loosen(slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), _BIAS_STEP**2)
+    if miss_m:
+        doubt_jump(estimate, miss_m)
         estimate.loosen(slice(layout.HEADING, layout.VELOCITY.stop), np.square(_DRIFT))
 
 
