@@ -46,8 +46,23 @@ def execute(arguments: argparse.Namespace) -> None:
     _section("Measured, with the settings below" if mend else "Measured", facts)
     faults = [finding.cause for finding in {**found, **mended}.values()]
     faults += conditioner.warnings() + magnetometer_faults(loaded.recording, loaded.settings)
+    faults += [fault for fault in _found_by_navigating(loaded) if fault not in faults]
     _section("Found", [f"- {fault}" for fault in faults])
     _print_mend(arguments, mend, bool(faults))
+
+
+def _found_by_navigating(loaded: "Loaded") -> list[str]:
+    """What `run` would say, so that the two agree."""
+    from ins_aided.cli.progress import Progress
+    from ins_aided.evaluation.offline import navigate
+    from ins_aided.evaluation.summary import fault_lines, summary_of_run
+    from ins_aided.fusion.status import fusion_warnings
+
+    with Progress("navigating", 1.0) as progress:
+        run = navigate(loaded.recording, loaded.settings, on_progress=progress.reach)
+    if not len(run.trajectory):
+        return []  # the checks of the sensors have said why
+    return fusion_warnings(run.navigator.fusion, with_faults=False) + fault_lines(summary_of_run(run, loaded.settings))
 
 
 def _first_load(arguments: argparse.Namespace) -> "tuple[Loaded, dict[str, Finding]]":

@@ -93,6 +93,20 @@ def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float, of_t
     _settle_earth_rate(estimate)
 
 
+class _Tie(NamedTuple):
+    is_made: bool = False
+
+
+def tie_frame_to_vehicle(estimate: Estimate) -> None:
+    """Makes the relative frame's x where the vehicle first points, as odometry does, however the IMU proves to sit."""
+    if not estimate.heading_known and not estimate.recall(_Tie).is_made:
+        mounting_yaw = layout.MOUNTING.stop - 1
+        estimate.covariance[layout.HEADING] += estimate.covariance[mounting_yaw]
+        estimate.covariance[:, layout.HEADING] += estimate.covariance[:, mounting_yaw]
+        estimate.remember(_Tie(True))
+        estimate.record(Break())
+
+
 def unplaced_m(estimate: Estimate) -> float:
     """Without a heading, base_link may lie this far from the antenna's fixes, on any side."""
     if estimate.heading_known or not estimate.place_known:

@@ -80,7 +80,7 @@ class Filter:
         due = [aid for aid in self.aids if aid.takes in readings]
         for aid in due:
             if aid.states and aid.states[-1] not in estimate.states.places:
-                estimate.carry(aid.states)
+                aid.join(estimate)
 
         if epoch.longest_step_s > _LONG_GAP_S:
             estimate.gap_ns = epoch.end_ns

@@ -47,9 +47,10 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         drift_lasts_s = _MEASURED_DRIFT_LASTS_S if estimate.has_odometry(2.0) else _DRIFT_LASTS_S
         kept = np.exp(-step_s / np.array((error_lasts_s, drift_lasts_s))) * np.minimum(spreads / spreads_before, 1.0)
         fresh = spreads - kept**2 * spreads_before
+        driven_m = (sighting.reckoned_m - last.reckoned_m) * (not estimate.stationary)
         transition, noise = np.diag(np.repeat((1.0, 1.0, *kept), 2)), np.zeros((8, 8))
         transition[_PLACE, _TURN], transition[_PLACE, _DRIFT] = (
-            _turn(sighting.reckoned_m - last.reckoned_m),
+            _turn(driven_m),
             step_s * _ONE,
         )
         noise[_ERROR, _ERROR], noise[_DRIFT, _DRIFT] = fresh[0] * _ONE, fresh[1] * _ONE
@@ -65,14 +66,16 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         estimate.remember(_Search())
         return True
     state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
+    covariance = 0.5 * (covariance + covariance.T)
     estimate.remember(_Search(sighting, state, covariance, spreads))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
     if sigma_rad < _FOUND_RAD and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
         estimate.remember(_Search())
         # The filter will meet the same errors of the fixes again, and take them for new.
         turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)
-    scale, spread = math.hypot(*state[_TURN]), 3.0 * math.sqrt(covariance[_TURN, _TURN].trace())
-    return _SCALES[0] < scale + spread and scale - spread < _SCALES[1]
+    scale, spread = math.hypot(*state[_TURN]), 3.0 * math.sqrt(abs(covariance[_TURN, _TURN].trace()))
+    fits = _SCALES[0] < scale + spread and scale - spread < _SCALES[1]
+    return fits or estimate.stationary or not estimate.has_odometry(2.0)
 
 
 def _turn(vector: Array) -> Array:

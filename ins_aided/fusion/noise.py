@@ -31,7 +31,7 @@ _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/sÂ², per âˆ
 
 _REVIEW_NS = 8 * NS_PER_S
 _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stretch before it
-_LEAST_FACTOR, _LARGEST_FACTOR = 0.03, 10.0
+_LEAST_FACTOR, _FIRST_FACTOR, _LARGEST_FACTOR = 0.03, 3.0, 10.0
 _TREND_KEPT, _DRIFT_PACE, _LARGEST_TREND_SQUARE = math.exp(-1.0 / 8.0), 0.05, 16.0  # from second to second
 _DRIFT_FACTORS = 0.1, 1000.0
 _LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
@@ -51,7 +51,7 @@ class ProcessNoise(NamedTuple):
 
 
 class Review(NamedTuple):
-    shake_factor: float = 1.0  # how much more the shaking harms the tilt than was assumed
+    shake_factor: float = 0.0  # once it has been learnt
     sums: tuple[float, ...] = (0.0, 0.0, 0.0)  # at the last review: the tilt corrections, and their expected square
 
 
@@ -63,12 +63,22 @@ class Drift(NamedTuple):
     variances: Vector = ZERO
 
 
+def shake_factor_of(estimate: Estimate) -> float:
+    """How much more the shaking harms the tilt than was assumed.
+
+    It starts wide where fixes can bring it down and no wheels would hold the speed in an outage.
+    """
+    if learnt := estimate.recall(Review).shake_factor:
+        return learnt
+    return _FIRST_FACTOR if estimate.place_known and "wheel" not in estimate.aids else 1.0
+
+
 def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packed:
     return (
         (float(settings.imu.gyro_noise) ** 2, float(settings.imu.accel_noise) ** 2),
         estimate.states.variance_per_s,
         epoch.shake,
-        estimate.recall(Review).shake_factor,
+        shake_factor_of(estimate),
         estimate.recall(Drift).factors,
         epoch.sample_period_s,
         epoch.longest_step_s,
@@ -87,7 +97,7 @@ def review_noise(estimate: Estimate, epoch: Epoch) -> None:
     stop_ns = estimate.status("zvu").trusted_since_ns
     stopped = stop_ns is not None and epoch.end_ns - stop_ns < _REVIEW_NS and ride.moving_shake > 0.0
     if expected > 0.0 and (ride.top_speed_m_s > 0.0 or (stopped and not watched)):
-        ratio = min((about_x**2 + about_y**2) / expected, 9.0)
+        factor, ratio = shake_factor_of(estimate), min((about_x**2 + about_y**2) / expected, 9.0)
         pace = _STOP_PACE if stopped and not watched else _REVIEW_PACE
         # The wheel constraint alone hardly shows pitch, so its small corrections are no sign of a small drift.
         least = _LEAST_FACTOR if watched or stopped else min(factor, 1.0)

@@ -100,9 +100,6 @@ def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estima
         [alignment.tilt_sigma_rad] * 2 + [heading_sigma_rad] + [alignment.velocity_sigma_m_s or _RESTING_SIGMA_M_S] * 3
     )
     estimate.covariance[:6, :6] = np.diag(np.square(sigmas))
-    if not alignment.has_heading:  # it is the vehicle that faces along x, however the IMU proves to be mounted
-        tied = [layout.HEADING, layout.MOUNTING.stop - 1]
-        estimate.covariance[np.ix_(tied, tied)] = estimate.covariance[tied[1], tied[1]]
     if not alignment.at_rest:
         yaw_bias = layout.GYRO_BIAS.stop - 1
         estimate.covariance[yaw_bias, yaw_bias] *= _UNSEEN_YAW_BIAS_SPREADS**2

@@ -5,9 +5,11 @@ from typing import Any
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import LEFT_OUT
 from ins_aided.fusion.calibration import at_bounds, learnt
-from ins_aided.fusion.noise import Review
+from ins_aided.fusion.filter import AIDS
+from ins_aided.fusion.noise import shake_factor_of
 from ins_aided.fusion.stage import Fusion
 
+_SENSORS = {aid.name: aid.sensor for aid in AIDS}
 _RARELY = 0.2  # the share of rejections that still counts as outliers
 
 
@@ -18,9 +20,11 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
     return {
         "place_known": estimate.place_known,
         "heading_known": estimate.heading_known,
+        "trusted": estimate.trusted,
+        "left_out": sorted(estimate.left_out),
         "gyro_bias_rad_s": estimate.values[layout.GYRO_BIAS].round(7).tolist(),
         "accel_bias_m_s2": estimate.values[layout.ACCEL_BIAS].round(5).tolist(),
-        "shake_factor": round(estimate.recall(Review).shake_factor, 3),
+        "shake_factor": round(shake_factor_of(estimate), 3),
         "aids": {
             name: {
                 "fused": status.fused,
@@ -36,7 +40,8 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
     }
 
 
-def fusion_warnings(fusion: Fusion) -> list[str]:
+def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
+    """`with_faults` adds those that last."""
     warnings = [
         f"{count} of {kind} came too late to be fused, the last by {fusion.lateness_s[kind]:.1f} s: "
         "check that the sensors share a clock, or raise filter.history_s"
@@ -49,7 +54,7 @@ def fusion_warnings(fusion: Fusion) -> list[str]:
         return warnings
     if not estimate.heading_known:
         warnings.append("no heading source yet: navigating in a frame relative to the start")
-    warnings += [fault.message for fault in fusion.faults if fault.end_ns is None]
+    warnings += [fault.message for fault in fusion.faults if with_faults and fault.end_ns is None]
     for state in at_bounds(estimate):
         if state.shown_as:
             warnings.append(
@@ -60,8 +65,8 @@ def fusion_warnings(fusion: Fusion) -> list[str]:
         if status.unusable > max(_RARELY * (status.fused + status.unusable), 5):
             lacked = "no fix" if name.startswith("gnss") else "no measurement"
             warnings.append(f"{name}: {status.unusable} messages came with {lacked}")
-        outvoted = any(fault.sensor in name or name == "nhc" for fault in fusion.faults) or status.remark == LEFT_OUT
-        if not outvoted and status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
+        named = status.remark == LEFT_OUT or any(fault.sensor == _SENSORS.get(name) for fault in fusion.faults)
+        if not named and status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
             cause = status.remark or "they contradict the estimate"
             warnings.append(f"{name}: {status.rejected} of {status.fused + status.rejected} were rejected: {cause}")
     return warnings

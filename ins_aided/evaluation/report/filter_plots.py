@@ -1,7 +1,8 @@
 """The plots of what the filter did: its updates, and what it learnt."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -20,6 +21,7 @@ from ins_aided.evaluation.report.drawing import (
 from ins_aided.evaluation.scoring.internals import StateHistory, Updates
 from ins_aided.fusion.filter import AIDS
 from ins_aided.fusion.states import Quantity
+from ins_aided.kernels import Array
 
 _COLOURS = (BLUE, GREEN, PURPLE)
 _LEARNT_SHARE = 0.9  # of its first sigma; a state that stays above it has not been observed
@@ -50,6 +52,23 @@ def aid_figure(aid: Quantity, updates: Updates, timeline: Timeline) -> Figure:
     shifts.set_ylim(0.0, reach)
     timeline.dress(shifts, "position\ncorrection (m)")
     figure.align_ylabels()
+    add_legend(figure)
+    return figure
+
+
+def fault_figure(faults: Sequence[Mapping[str, Any]], seconds: Array, trusted: Array, timeline: Timeline) -> Figure:
+    """A row for each sensor that was at fault, and one for the trust."""
+    edges = np.flatnonzero(np.diff(np.r_[1.0, trusted, 1.0]))
+    spans = {"not trusted": seconds[np.minimum(edges, len(seconds) - 1)].reshape(-1, 2).tolist()}
+    for fault in faults:
+        spans.setdefault(fault["sensor"], []).append((fault["start_s"], fault["end_s"]))
+    figure = new_figure(0.9 + 0.35 * len(spans))
+    panel = figure.subplots()
+    timeline.dress(panel, "")
+    for row, pairs in enumerate(spans.values()):
+        bars = [(start_s - timeline.zero_s, end_s - start_s) for start_s, end_s in pairs]
+        panel.broken_barh(bars, (row - 0.3, 0.6), color=RED if row else PURPLE)
+    panel.set(yticks=range(len(spans)), yticklabels=list(spans), ylim=(-0.6, len(spans) - 0.4))
     add_legend(figure)
     return figure
 

@@ -12,7 +12,7 @@ from ins_aided.evaluation.report.verdict import verdict
 from ins_aided.evaluation.scoring.comparison import FITTED_OVER_M
 from ins_aided.evaluation.scoring.study import SCORED_HZ, Study
 from ins_aided.evaluation.scoring.trials import LEAD_IN_S
-from ins_aided.evaluation.summary import result_files
+from ins_aided.evaluation.summary import fault_lines, result_files
 from ins_aided.recordings.outputs import Text
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.samples import NS_PER_S
@@ -35,6 +35,7 @@ def report_html(study: Study) -> str:
     scores, timeline = study.scores(), track_plots.timeline_of(study)
     sections = {
         "Track": _track(study, timeline),
+        "Faults": _faults(study, timeline),
         "Errors": _errors(study, scores, timeline),
         "Outages": _outages(study, scores, timeline),
         "Without GNSS": _ablation(study, scores, timeline),
@@ -43,7 +44,7 @@ def report_html(study: Study) -> str:
         "Settings": _settings(study.loaded.settings),
     }
     anchors = {title: title.lower().replace(" ", "-") for title, parts in sections.items() if parts}
-    faults = study.summary["warnings"]
+    faults = study.summary["warnings"] + fault_lines(study.summary)
     notes = study.notes + [f"Time on the plots counts from the stamp {timeline.zero_s:.0f} s."] * bool(timeline.zero_s)
     body = [
         page.box("verdict", verdict(study.summary, scores)),
@@ -66,6 +67,21 @@ def _track(study: Study, timeline: Timeline) -> list[str]:
     elif study.comparison and not study.comparison.fit:
         words += " To see how far the estimate strays when GNSS is lost, evaluate with --outages."
     return [page.paragraph(words), as_html(track_plots.track_figure(study, timeline), "The track from above")]
+
+
+def _faults(study: Study, timeline: Timeline) -> list[str]:
+    faults, track = study.summary["faults"], study.trajectory
+    if not faults and not study.summary["untrusted_s"]:
+        return []
+    rows = [
+        [fault["sensor"], *(f"{fault[edge] - timeline.zero_s:.1f}" for edge in ("start_s", "end_s")), fault["message"]]
+        for fault in faults
+    ]
+    return [
+        page.paragraph("When a sensor was left out, and when the stated sigmas could not be believed."),
+        as_html(filter_plots.fault_figure(faults, track.seconds, track["trusted"], timeline), "Faults over time"),
+        page.table([["Sensor", "From (s)", "To (s)", "What, and its mend"], *rows], words=True) if rows else "",
+    ]
 
 
 def _errors(study: Study, scores: dict[str, Any], timeline: Timeline) -> list[str]:

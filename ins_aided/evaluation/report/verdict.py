@@ -7,6 +7,7 @@ from ins_aided.evaluation.scoring.comparison import FITTED_OVER_M
 from ins_aided.evaluation.scoring.metrics import NEES_MEDIAN
 
 _HONEST_RATIOS = (1.0 / 3.0, 2.0)  # of the error to the stated sigma
+_HONEST_SHARE = 0.9  # inside the 99 % ellipse; errors last, so one bad spell takes a few per cent
 _DATUM_OFFSET_M = 5.0
 
 
@@ -79,6 +80,8 @@ def _honesty(scores: dict[str, Any], where: str, against: str) -> list[str]:
             f"The stated uncertainty is about {ratio:.0f} times too small, unless the error lies in the {against}: "
             f"{inside}."
         ]
+    if scores["inside_99_percent_ellipse"] < _HONEST_SHARE:
+        return [f"The stated uncertainty is at times too small, unless the error lies in the {against}: only {inside}."]
     if ratio < _HONEST_RATIOS[0]:
         return [f"The stated uncertainty is cautious, about {1.0 / ratio:.0f} times the usual error: {inside}."]
     return [f"The stated uncertainty is about the right size: {inside}."]

@@ -37,6 +37,6 @@ def ablation_trial(recording: Recording, settings: Settings, truth: Truth, aids:
         recording, aids = without_gnss(recording, [(from_s, math.inf)]), (*aids, "gnss")
     else:
         recording = without_gnss(recording, [(-math.inf, math.inf)])
-    recording = replace(recording, wheel_speeds=[], magnetic_fields=[])  # nor may they help to align or find stops
+    recording = Recording(recording.imu, recording.fixes, recording.gnss_velocities)  # no other may help to align
     run = navigate(recording, replace(settings, aids=aids))
     return compare(run.trajectory, truth, settings.gnss.antenna_m, from_s)

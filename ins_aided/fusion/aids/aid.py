@@ -83,6 +83,10 @@ class Aid(Generic[Input]):
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Called with each innovation that has been fused."""
 
+    def join(self, estimate: Estimate) -> None:
+        """Called before its first reading, if it has states."""
+        estimate.carry(self.states)
+
     def merged(self, readings: Sequence[Input]) -> Input:
         """Of several in one epoch. Usually the earlier ones add nothing, since their errors are alike."""
         return readings[-1]

@@ -9,6 +9,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
+from ins_aided.fusion.anchoring import tie_frame_to_vehicle
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State
@@ -91,6 +92,10 @@ class OdometrySpeed(Aid[OdometryPose]):
         variance += (_LEVER_ERROR_M * step.rate_rad_s) ** 2
         mistimed = math.hypot(_TIMING_JITTER_S, 0.25 * step.duration_s) * change[:2]
         return Observation(residual, jacobian, variance + mistimed**2, self.repeats(estimate, _ERROR_LASTS_S))
+
+    def join(self, estimate: Estimate) -> None:
+        super().join(estimate)
+        tie_frame_to_vehicle(estimate)
 
     def loosen_for(self, estimate: Estimate, miss: float) -> None:
         estimate.loosen(layout.VELOCITY, np.full(3, miss**2))

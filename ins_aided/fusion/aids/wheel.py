@@ -10,6 +10,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
+from ins_aided.fusion.anchoring import tie_frame_to_vehicle
 from ins_aided.fusion.axle import axle_velocity_then
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State
@@ -126,6 +127,10 @@ class Wheel(Aid[WheelSpeed]):
             residual.append(read_m_s - gain * velocity[row])
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
+
+    def join(self, estimate: Estimate) -> None:
+        super().join(estimate)
+        tie_frame_to_vehicle(estimate)
 
     def loosen_for(self, estimate: Estimate, miss: float) -> None:
         estimate.loosen(layout.VELOCITY, np.full(3, miss**2))

@@ -36,7 +36,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import position_ecef_of
 
-_BEFORE_ONSET_NS = NS_PER_S  # a fault begins before it shows
+_BEFORE_ONSET_NS = 2 * NS_PER_S  # a fault begins before it shows
 _NAMED_AFTER_NS = 3 * NS_PER_S  # by when the wrong suspects have mostly failed
 _PROBATION_NS, _PAUSE_NS = 3 * NS_PER_S, NS_PER_S // 2
 _PAUSE_WITHOUT_CULPRIT_NS = 5 * NS_PER_S

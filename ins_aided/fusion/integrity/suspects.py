@@ -12,7 +12,8 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.sensors.samples import NS_PER_S
 
 IMU = "imu"
-# Where the data cannot tell, the first is blamed: wheels slip and fixes jump far more often than an IMU fails.
+# Where the data cannot tell, the first is blamed. Wheels slip and fixes jump far more often than an IMU fails, and
+# fixes seldom stray just along the track, which is all that the wheels could explain.
 _LIKELIEST_FIRST = ("wheel", "odometry", "gnss", "pose", "heading", "vehicle", IMU)
 _PRESENT_NS = 3 * NS_PER_S
 _CLOSED_SHARE = 0.3  # of its largest miss
@@ -43,8 +44,6 @@ def suspects(aids: Sequence[Aid[Any]], estimate: Estimate) -> list[Suspect]:
     if IMU not in estimate.left_out:
         found.append(Suspect(IMU, frozenset((IMU,))))
     order = {sensor: place for place, sensor in enumerate(_LIKELIEST_FIRST)}
-    if alarmed.sensor != "vehicle":  # the constraint is the first to feel any error of the velocity
-        order[alarmed.sensor] = -1
     return sorted(dict.fromkeys(found), key=lambda each: order.get(each.sensor, 0))
 
 

@@ -61,7 +61,8 @@ def _scale_finding(traces: Traces, strengths: Array, settings: Settings) -> Find
     if straight.sum() * STEP_S < 15.0:
         return None
     error = float(np.median(strengths[straight])) / STANDARD_GRAVITY_M_S2 - 1.0
-    if abs(error) < max(2.0 * settings.imu.accel_scale_sigma, 0.04):
+    expected = math.hypot(settings.imu.accel_scale_sigma, settings.imu.accel_bias_sigma / STANDARD_GRAVITY_M_S2)
+    if abs(error) < max(2.0 * expected, 0.04) or (abs(error) < 0.1 and not settings.imu.accel_scale_sigma):
         return None
     return Finding(
         f"the accelerometers read {abs(error):.0%} {'low' if error < 0 else 'high'}, more than the filter expects",
