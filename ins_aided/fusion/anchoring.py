@@ -18,6 +18,7 @@ from ins_aided.strapdown import mechanisation
 
 _UNKNOWN_HEIGHT_SIGMA_M = 3000.0
 _SAME_REGION_M = 50e3
+_JUMP_DOUBTED_NS = 60e9  # about as long as a reflection or a wrong RTK fix lasts
 
 
 class Blindness(NamedTuple):
@@ -25,7 +26,20 @@ class Blindness(NamedTuple):
 
 
 class Doubt(NamedTuple):
-    level_m: float = 0.0  # that the position's stated sigma gets on top of the filter's own
+    """What the position's stated sigma gets on top of the filter's own."""
+
+    wander_m: float = 0.0  # for fixes that wander more than they state
+    # The estimate has given way to a fix or a pose, and may have been right.
+    jump_m: float = 0.0
+    jump_ns: int = 0
+
+    def at(self, now_ns: int) -> float:
+        left = 1.0 - (now_ns - self.jump_ns) / _JUMP_DOUBTED_NS if self.jump_m else 0.0
+        return self.wander_m + 0.5 * self.jump_m * math.sqrt(left) if left > 0.0 else self.wander_m
+
+
+def doubt_jump(estimate: Estimate, jump_m: float) -> None:
+    estimate.remember(estimate.recall(Doubt)._replace(jump_m=jump_m, jump_ns=estimate.stamp_ns))
 
 
 def first_origin(settings: Settings) -> Geodetic:
@@ -77,6 +91,20 @@ def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float, of_t
         estimate.loosen(layout.POSITION, unplaced_m(estimate) ** 2 * np.array((1.0, 1.0, 0.0)))
     estimate.heading_known, estimate.turns = True, estimate.turns + 1
     _settle_earth_rate(estimate)
+
+
+class _Tie(NamedTuple):
+    is_made: bool = False
+
+
+def tie_frame_to_vehicle(estimate: Estimate) -> None:
+    """Makes the relative frame's x where the vehicle first points, as odometry does, however the IMU proves to sit."""
+    if not estimate.heading_known and not estimate.recall(_Tie).is_made:
+        mounting_yaw = layout.MOUNTING.stop - 1
+        estimate.covariance[layout.HEADING] += estimate.covariance[mounting_yaw]
+        estimate.covariance[:, layout.HEADING] += estimate.covariance[:, mounting_yaw]
+        estimate.remember(_Tie(True))
+        estimate.record(Break())
 
 
 def unplaced_m(estimate: Estimate) -> float:

@@ -42,6 +42,7 @@ class Solution(NamedTuple):
     covariance: Array  # of position, attitude and velocity, in that order
     twist_covariance: Array  # of the velocity on the vehicle's own axes
     stationary: bool
+    trusted: bool = True  # whether the covariances can be believed
 
 
 class Placing(NamedTuple):
@@ -60,7 +61,7 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
-    doubt_m = estimate.recall(Doubt).level_m if estimate.heading_known else unplaced_m(estimate)
+    doubt_m = estimate.recall(Doubt).at(estimate.stamp_ns) if estimate.heading_known else unplaced_m(estimate)
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,
@@ -91,6 +92,7 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         covariance=covariance,
         twist_covariance=twist_covariance,
         stationary=stationary,
+        trusted=estimate.trusted,
     )
 
 

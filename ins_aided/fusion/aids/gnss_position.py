@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
-from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at, doubt_jump
+from ins_aided.fusion.estimate import Estimate, Misfit
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
-from ins_aided.fusion.lookback import changes_since
-from ins_aided.fusion.states import ENU, Quantity, State
+from ins_aided.fusion.integrity.misfit import raise_alarm
+from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.update import Innovation, Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
@@ -29,22 +29,28 @@ _TREND_TIME_S, _WANDER_ADAPTS_IN_S = 5.0, 20.0
 _WANDER_FACTORS = (0.5, 30.0)
 # A reflection can hold a fix astray for seconds. An estimate that fixes have not lately backed gives way sooner.
 _PATIENCE_S, _SHORT_PATIENCE_S = 12.0, 2.0
-_ESTABLISHED_NS = 10 * NS_PER_S
+_ESTABLISHED_S = 10.0
+_PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
 _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
-_TELLING_CHANGE_M_S = 0.1  # within a second
+_VELOCITY_NOISE_M_S = 0.06
+_MUCH_BETTER = 4.0  # such a fix, as when RTK sets in, soon overrules what poorer ones have agreed on
+_CODE_SIGMA_M = 0.3
+_UNDONE_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
 
 class GnssPosition(Aid[Fix]):
     name, takes, switch = "gnss_position", Fix, "gnss"
+    sensor = "gnss"
     shown_as = Quantity("GNSS position", "m", ENU)
     noise_factors = (0.02, 30.0)
 
     delay = State(
         prior="gnss.delay_sigma_s",
         walk=DELAY_WALK_S,
+        within=DELAYS_S,
         saved_as="gnss_position_delay_s",
         shown_as=Quantity("Delay of the fixes", "s"),
     )
@@ -59,22 +65,38 @@ class GnssPosition(Aid[Fix]):
         place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
         frozen: bool = False  # whether the receiver is repeating that place
 
+    class Lost(NamedTuple):
+        stamp_ns: int | None = None  # of the last message, if it had no fix
+
+    class Pace(NamedTuple):
+        by_delay: Vector = ZERO  # of the last Jacobian
+
+    class Proof(NamedTuple):
+        distance_m: float = 0.0  # over which fixes have borne out the heading
+        since: tuple[int, int] = (0, 0)  # the estimate's `turns` and `gap_ns`
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._antenna_body = antenna_body(settings)
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
         if not reading.usable:
-            return self.decline(estimate, "the receiver has no fix")
+            estimate.remember(self.Lost(reading.stamp_ns))
+            return self.pass_over(estimate)
+        estimate.memories.pop(self.Lost, None)
         # No vehicle stops dead, so a place that it passed at speed comes again only from a receiver that has lost it.
         if reading.place[:2] == estimate.recall(self.Passing).place:
             estimate.remember(self.Passing(reading.place[:2], frozen=True))
             return self.decline(estimate, "the receiver repeats its last position")
         if not estimate.place_known:
             self._anchor(estimate, reading)
-        self._compare_with_reckoning(estimate, epoch, reading)
+        if self.name not in estimate.left_out:
+            self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
-        fused = super().fuse(estimate, epoch, reading)
+        observation = self.observe(estimate, epoch, reading)
+        east, north, *up = observation.jacobian[:, estimate.index_of(self.delay)].tolist()
+        estimate.remember(self.Pace((east, north, up[0] if up else 0.0)))
+        fused = self.weigh(estimate, observation, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
         passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
         estimate.remember(self.Passing(reading.place[:2] if passing else None))
@@ -85,6 +107,9 @@ class GnssPosition(Aid[Fix]):
         (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
         if not estimate.heading_known:
             estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m[0])))
+        if estimate.heading_known and not self._is_proved(estimate):
+            (proved_m, since), now = estimate.recall(self.Proof), (estimate.turns, estimate.gap_ns)
+            estimate.remember(self.Proof(proved_m * (since == now) + estimate.speed_m_s * step_s, now))
         kept = math.exp(-step_s / _TREND_TIME_S)
         trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
         east, north, up = (min(part**2, 9.0) for part in trend)
@@ -100,7 +125,8 @@ class GnssPosition(Aid[Fix]):
             jacobian[:2, : layout.POSITION.start] = jacobian[:2, layout.POSITION.stop :] = 0.0
             velocity_m_s = ZERO
         residual = miss_m - estimate.values[error]
-        jacobian[:, delay], jacobian[:, error] = scaled(velocity_m_s, -1.0), _IDENTITY
+        by_delay = steadied(estimate.recall(self.Pace).by_delay, scaled(velocity_m_s, -1.0), _VELOCITY_NOISE_M_S)
+        jacobian[:, delay], jacobian[:, error] = by_delay, _IDENTITY
         east, north, up = residual.tolist()
         height = layout.POSITION.stop - 1
         if (
@@ -117,18 +143,18 @@ class GnssPosition(Aid[Fix]):
         variance = np.array([(WHITE_SHARE * sigma_m) ** 2 * factor + common for sigma_m in sigmas_m])
         return Observation(residual[:rows], jacobian[:rows], variance)
 
-    def spared_in(self, estimate: Estimate) -> slice:
-        """Only a change of velocity shows the delay. At a steady one, the velocity's own noise would invent it."""
-        change_m_s = math.hypot(*changes_since(estimate.trail, 1.0)[0][:2])
-        return layout.NOTHING if change_m_s > _TELLING_CHANGE_M_S else estimate.place_of(self.delay)
+    def leniency(self, estimate: Estimate) -> float:
+        """Reflections give fixes without RTK a long tail."""
+        return 1.5 if estimate.recall(self.Memory).sigma_m[0] > _CODE_SIGMA_M else 1.0
+
+    def has_a_say(self, estimate: Estimate) -> bool:
+        return self.agreed_for_s(estimate) > _ESTABLISHED_S and (self._is_proved(estimate) or estimate.stationary)
+
+    def loosen_for(self, estimate: Estimate, miss: float) -> None:
+        estimate.loosen(layout.POSITION, np.full(3, miss**2))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: Fix) -> bool:
-        status = estimate.status(self.name)
-        established = (
-            status.trusted_since_ns is not None
-            and status.last_fused_ns is not None
-            and status.last_fused_ns - status.trusted_since_ns > _ESTABLISHED_NS
-        )
+        established = self.agreed_for_s(estimate) > _ESTABLISHED_S
         rejected_s = self.rejected_for_s(estimate)
         if rejected_s < (_PATIENCE_S if established else _SHORT_PATIENCE_S):
             return False
@@ -136,12 +162,23 @@ class GnssPosition(Aid[Fix]):
         if miss_m > _TOO_FAR_TO_LINEARISE_M:
             self._anchor(estimate, reading)
         else:
-            estimate.loosen(layout.POSITION, np.full(3, miss_m**2))
+            self.loosen_for(estimate, miss_m)
+        if established:
+            doubt_jump(estimate, miss_m)
+        if estimate.has_odometry(2.0) and not estimate.stationary and not self._is_proved(estimate):
+            estimate.heading_known = False  # the next metres give it again, however far off it is
         # Whatever made the position drift may still be at work.
         drift_m_s = min(miss_m / rejected_s, 1.0 + 0.1 * estimate.speed_m_s)
         estimate.loosen(layout.VELOCITY, np.full(3, drift_m_s**2))
         estimate.loosen(layout.ATTITUDE, np.array((0.005, 0.005, 0.03 * estimate.heading_known)) ** 2)
         return True
+
+    def _is_proved(self, estimate: Estimate) -> bool:
+        """Whether fixes have borne out the heading since it was last set, and since any gap in the IMU's samples."""
+        (proved_m, since), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]
+        return since == (estimate.turns, estimate.gap_ns) and proved_m >= min(
+            _PROOF_M + _PROOF_SIGMAS * sigma_m, _MOST_PROOF_M
+        )
 
     def _miss(self, estimate: Estimate, epoch: Epoch, fix: Fix, lever_m: Vector) -> tuple[Vector, Array, Vector]:
         age_s = (epoch.end_ns - fix.stamp_ns) / NS_PER_S + estimate.values.item(estimate.index_of(self.delay))
@@ -171,8 +208,10 @@ class GnssPosition(Aid[Fix]):
         sighting, gnss = Sighting(fix.stamp_ns, fix_m, reckoned_m, estimate.breaks), self.settings.gnss
         if learns:
             learn_fix_noise(estimate, sighting, gnss)
-        if not estimate.heading_known:
-            search_heading(estimate, sighting, max(self._sigmas_m(estimate, fix)[:2]), gnss.correlation_time_s)
+        sigma_m = max(self._sigmas_m(estimate, fix)[:2])
+        if not estimate.heading_known and not search_heading(estimate, sighting, sigma_m, gnss.correlation_time_s):
+            estimate.memories[self.name] = Misfit(since_ns=fix.stamp_ns - _UNDONE_NS)
+            raise_alarm(estimate, self.name, has_a_say=True)
 
     def _anchor(self, estimate: Estimate, fix: Fix) -> None:
         sigma_m = max(fix.sigma_tuple_or(self.settings.gnss.sigma_m))
@@ -187,6 +226,8 @@ class GnssPosition(Aid[Fix]):
         by_odometry = estimate.has_odometry(2.0) and not estimate.stationary
         stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
+        if memory.sigma_m[0] > _MUCH_BETTER * stated_m[0] * math.sqrt(max(memory.wander[0], 1.0)):
+            estimate.note(self.name, estimate.status(self.name)._replace(trusted_since_ns=None))
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
             larger = 1.0 if by_odometry else max(wander, 1.0)
             sigma_m *= math.sqrt(larger)
@@ -198,7 +239,8 @@ class GnssPosition(Aid[Fix]):
             variances.append(sigma_m**2 - (kept * before_m) ** 2)
         estimate.fade(estimate.place_of(self.error), np.array(shares), np.array(variances))
         if by_odometry:
-            estimate.remember(Doubt(0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))))
+            wander_m = 0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))
+            estimate.remember(Doubt(wander_m, *estimate.recall(Doubt)[1:]))
         estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
 
 
