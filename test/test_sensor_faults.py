@@ -28,6 +28,7 @@ from ins_aided.evaluation.summary import summary_of_run
 from ins_aided.recordings.bags.writer import BagWriter, header, xyz
 from ins_aided.recordings.drive_folder import write_drive
 from ins_aided.recordings.load import load_recording
+from ins_aided.sensors.clipping import ClippingFinder
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import EpochCutter
 from ins_aided.sensors.health.monitor import HealthMonitor
@@ -217,6 +218,15 @@ def test_clipping_grows_the_uncertainty_to_cover_the_error(drive):
     error_deg = abs(harmed["yaw"][-1] - clean["yaw"][-1])
     grown_deg = math.sqrt(harmed["sigma_yaw"][-1] ** 2 - clean["sigma_yaw"][-1] ** 2)
     assert 0.3 * grown_deg < error_deg < 3.0 * grown_deg
+
+
+def test_a_noiseless_robot_that_holds_its_top_speed_is_not_clipping():
+    seconds = np.arange(3000) * 0.02
+    signals = np.tile((0.0, 0.0, 0.0, 0.0, 0.0, 9.8), (3000, 1))
+    signals[:, 2] = np.clip(2.0 * np.sin(seconds), -0.8, 0.8)
+    signals[:, 4] = 0.1 * seconds * signals[:, 2]
+    samples = ImuSamples(np.rint(seconds * 1e9).astype(np.int64), signals[:, :3], signals[:, 3:])
+    assert ClippingFinder(SETTINGS.imu).find(samples, signals, 1) == []
 
 
 @pytest.mark.parametrize("variance", [0.0, 1e12, math.nan, -1.0, 1e300])

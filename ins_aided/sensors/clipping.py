@@ -19,6 +19,8 @@ _LEAST_SWING = (0.15,) * 3 + (3.0,) * 3
 _LEAST_SIZE = (0.1,) * 3 + (1.5,) * 3
 _SAME = 1e-9  # what turning to the body's axes and back may change
 _ALIVE = 1e-4  # a smaller change on the other axes is a repeated row
+# A noiseless simulator holds a top speed exactly too. But on its floor only these many signals change, not all.
+_PLANAR_AXES = 3
 _EXCESS = 0.3  # of the range: how far beyond it the truth typically is
 _EPISODE_GAP_NS = NS_PER_S // 2
 
@@ -71,5 +73,5 @@ class ClippingFinder:
         swing = size + self._peaks[(side + 6) % 12]
         if size < self._peaks[side] - _SAME or size < _LEAST_SIZE[side % 6] or swing < _LEAST_SWING[side % 6]:
             return False
-        self._hits[side] += bool(np.abs(change).max() > _ALIVE)
+        self._hits[side] += bool(np.abs(change).max() > _ALIVE and (np.abs(change) > _SAME).sum() > _PLANAR_AXES)
         return self._hits[side] >= _HITS
