@@ -1,5 +1,6 @@
 """Plays a bag to the five nodes on its own clock. It also takes the arguments of ins_aided.launch.py."""
 
+import re
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -8,12 +9,21 @@ from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
-RECORDED = ("odometry/filtered", "odometry/local", "gps/filtered", "ins/datum", "ins/bias", "ins/stationary")
+RECORDED = (
+    "odometry/filtered", "odometry/local", "gps/filtered", "ins/datum", "ins/bias", "ins/stationary", "ins/trusted",
+)  # fmt: skip
 # With these, what a bag may hold from the robot's own run. Played as they are, they would mix with this run's.
 INTERNAL = (
     "ins/imu", "ins/mag", "ins/zupt", "ins/alignment", "ins/at_rest", "ins/odom_anchor", "ins/reset", "ins/wheels",
+    "ins/odometry_3d", "ins/faults",
 )  # fmt: skip
 VISUAL = ("ins/path", "ins/markers")
+
+
+def has_own_clock(bag: Path) -> bool:
+    """As one from a simulator does. With the player's clock as well, time would jump between the two."""
+    metadata = bag / "metadata.yaml"
+    return metadata.is_file() and re.search(r"name: /clock$", metadata.read_text("utf-8"), re.MULTILINE) is not None
 
 
 def playback(context: LaunchContext) -> list[Action]:
@@ -30,7 +40,8 @@ def playback(context: LaunchContext) -> list[Action]:
     tf = f"{prefix}/tf" if chosen("namespaced_tf") else "/tf"
     aside = [f"{prefix}/{topic}" for topic in RECORDED + INTERNAL + VISUAL] + ["/diagnostics"]
     aside += [] if chosen("bag_tf") else [tf]
-    play = ["ros2", "bag", "play", str(bag), "--clock", "40", "--rate", text("rate"), "--delay", text("delay")]
+    play = ["ros2", "bag", "play", str(bag), "--rate", text("rate"), "--delay", text("delay")]
+    play += [] if has_own_clock(bag) else ["--clock", "40"]
     play += ["--disable-keyboard-controls", *["--loop"] * chosen("loop")]
     play += ["--remap", *(f"{topic}:=/recorded{topic}" for topic in aside)]
     ends = [] if chosen("rviz") else [Shutdown(reason="the bag has ended")]

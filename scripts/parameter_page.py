@@ -19,7 +19,7 @@ One ROS parameter file configures the five nodes and the offline commands:
     gnss.antenna_m: [0.4, 0.0, 1.2]
 ```
 
-Give it to the launch file as `params_file:=FILE` and to a command as `--config FILE`. `--config` also takes the name
+Give it to the launch as `ins_params_file:=FILE` and to a command as `--config FILE`. `--config` also takes the name
 of a preset in `config/`, and can be repeated; `--set NAME=VALUE` comes last. A misspelt name or a value out of range is
 refused. The nodes read their parameters once, at the start.
 
@@ -31,8 +31,8 @@ The noise figures are first guesses that the filter adapts.
 
 
 def page_text() -> str:
-    lines = [HEAD]
-    for group, members in groupby(flatten(Settings()), lambda member: member[0].rpartition(".")[0]):
+    lines, general_first = [HEAD], sorted(flatten(Settings()), key=lambda member: "." in member[0])
+    for group, members in groupby(general_first, lambda member: member[0].rpartition(".")[0]):
         lines += [f"## {group or 'General'}\n", "| name | default | unit | allowed | meaning |", "|---" * 5 + "|"]
         for name, default, about in members:
             low, high = about.limits

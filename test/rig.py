@@ -73,7 +73,9 @@ def transform(parent, child, position_m, attitude, drive_ns=0):
     return message
 
 
-def driver_messages(recording, imu_frame="base_link", fix_frame="base_link", velocity_type=TwistStamped, late_s=0.0):
+def driver_messages(
+    recording, imu_frame="base_link", fix_frame="base_link", velocity_type=TwistStamped, late_s=0.0, wheel_type=Odometry
+):
     """(when it is sent, topic, message), in that order. GNSS is sent `late_s` after its stamp."""
     sent, late_ns = [], round(late_s * 1e9)
     for fix in recording.fixes:
@@ -86,6 +88,11 @@ def driver_messages(recording, imu_frame="base_link", fix_frame="base_link", vel
         message = stamped(velocity_type(), velocity.stamp_ns, fix_frame)
         put(getattr(message.twist, "twist", message.twist).linear, velocity.velocity_enu_m_s)
         sent.append((velocity.stamp_ns + late_ns, "gps/vel", message))
+    for wheel in recording.wheel_speeds:
+        message = stamped(wheel_type(), wheel.stamp_ns, "odom")
+        twist = getattr(message.twist, "twist", message.twist)
+        twist.linear.x, twist.angular.z = wheel.speed_m_s, wheel.yaw_rate_rad_s
+        sent.append((wheel.stamp_ns, "wheel/odometry", message))
     for stamp_ns, gyro, accel in zip(recording.imu.stamps_ns, recording.imu.gyro, recording.imu.accel, strict=True):
         message = stamped(Imu(), stamp_ns, imu_frame)
         put(message.angular_velocity, gyro)
@@ -217,8 +224,11 @@ class Rig:
 
     def warned(self, name, words):
         """Waits until a node's diagnostics say this, and returns all that they say."""
-        self.wait(lambda: self.reports[name] and words in self.reports[name][-1].message, f"{name} to say {words!r}")
-        assert self.reports[name][-1].level == self.reports[name][-1].WARN
+
+        def warns():
+            return any(words in last.message and last.level == last.WARN for last in self.reports[name][-1:])
+
+        self.wait(warns, f"{name} to warn {words!r}")
         return self.reports[name][-1].message
 
     def logged_once(self, executable, words):

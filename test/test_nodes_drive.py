@@ -200,7 +200,7 @@ def test_the_launch_files_name_what_exists(rig):
     subscribed = set(topics_of(rig, rig.node.get_subscriber_names_and_types_by_node))
     assert {topic for topic, _ in main["INPUTS"].values()} == subscribed - published - {"initialpose"}
     outputs = {topic for topic in published if not topic.startswith(("/", "tf"))}
-    assert {*bag["RECORDED"], *bag["INTERNAL"], *bag["VISUAL"]} == outputs
+    assert {*bag["RECORDED"], *bag["INTERNAL"], *bag["VISUAL"]} == outputs | {"ins/odometry_3d"}  # only in two_d_mode
 
 
 def test_the_manual_names_every_topic_and_service(rig):

@@ -28,6 +28,7 @@ from tf2_msgs.msg import TFMessage
 
 from ins_aided.nodes.relay import Relay
 from ins_aided.nodes.zupt_detector import ZuptDetector
+from ins_aided.settings.files import NODE_NAMES
 from ins_aided.simulation import Outage
 
 pytestmark = pytest.mark.usefixtures("ros")
@@ -39,9 +40,11 @@ def test_each_node_says_which_topic_or_transform_it_waits_for():
         rig.publisher(String, "gps/vel")
         rig.listen(Imu, "ins/imu")
         rig.start("all_nodes")
-        rig.warned("imu_bridge", f"waiting for {rig.namespace}/imu/data_raw")
-        for name in ("coarse_alignment", "zupt_detector", "strapdown_ins", "ekf_fusion"):
-            rig.warned(name, f"waiting for {rig.namespace}/ins/imu")
+        rig.wait(lambda: all(rig.reports[name] for name in NODE_NAMES), "the nodes")
+        for name in NODE_NAMES:  # which in the first seconds is no warning
+            first, topic = rig.reports[name][0], "imu/data_raw" if name == "imu_bridge" else "ins/imu"
+            if name != "ekf_fusion":
+                assert (first.level, first.message) == (first.OK, f"waiting for {rig.namespace}/{topic}")
         rig.warned("ekf_fusion", "gps/vel is std_msgs/msg/String, but must be geometry_msgs/msg/TwistStamped or")
         rig.send(1.0)
         words = "waiting for the transform from base_link to imu_link on /tf_static"

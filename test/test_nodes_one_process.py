@@ -10,7 +10,11 @@ from rclpy.executors import SingleThreadedExecutor
 from rig import FILTERED, LATCHED, LOCAL, RELIABLE, Rig, driver_messages, seconds_of, stamped, track
 from sensor_msgs.msg import Imu
 from short_drives import standing, winding
+from small_robot import drive
 
+from ins_aided.nodes.coarse_alignment import CoarseAlignment
+from ins_aided.nodes.ekf_fusion import EkfFusion
+from ins_aided.nodes.executor import make_executor
 from ins_aided.nodes.imu_bridge import ImuBridge
 from ins_aided.nodes.relay import Relay
 from ins_aided.nodes.zupt_detector import ZuptDetector
@@ -118,15 +122,42 @@ def test_another_publisher_of_an_odometry_is_heard_from_the_next_report_on(pair)
     assert len(heard) == 3
 
 
-def test_overload_is_shed_and_reported_once_by_the_bridge_even_while_samples_echo(pair):
-    bridge, detector, spin = pair
-    samples = [message for _, _, message in driver_messages(standing(4.0).recording)]
-    driver = bridge.create_publisher(Imu, "imu/data_raw", RELIABLE)
-    bridge.create_subscription(Imu, "ins/imu", lambda _: None, RELIABLE, raw=True)
-    for stall_s, sent in ((0.0, samples[:50]), (3.5, samples[50:150])):
-        for message in sent:
-            driver.publish(message)
-        time.sleep(stall_s)
-        spin()
-    assert any(text.startswith("overloaded: dropped the oldest 99 samples") for text in bridge.report().warnings)
-    assert detector.report().facts == {"imu_samples": bridge.report().facts["imu_samples"], "imu_samples_shed": 0}
+def test_overload_is_shed_and_reported_once_by_the_bridge_and_no_clock_is_blamed():
+    relay, executor = Relay(), make_executor()
+    nodes = bridge, fusion, _ = ImuBridge(relay), EkfFusion(relay), CoarseAlignment(relay)
+    messages = driver_messages(drive([(3.0, 0.0, 0.0), (12.0, 0.4, 0.0)]).recording)
+    drivers = {"imu/data_raw": Imu, "wheel/odometry": Odometry}
+    drivers = {topic: bridge.create_publisher(kind, topic, RELIABLE) for topic, kind in drivers.items()}
+    bridge.create_subscription(Imu, "ins/imu", lambda _: None, RELIABLE, raw=True)  # so that the samples echo
+    for node in nodes:
+        executor.add_node(node)
+
+    def send(from_s, until_s):
+        for sent_ns, topic, message in messages:
+            if from_s <= sent_ns / 1e9 < until_s:
+                drivers[topic].publish(message)
+
+    def spin_until(count):
+        deadline_s = time.monotonic() + 60.0
+        while sum(bridge.report().facts[key] for key in ("imu_samples", "imu_samples_shed")) < count:
+            assert time.monotonic() < deadline_s
+            executor.spin_once(timeout_sec=0.01)
+
+    try:
+        for second in range(4):
+            send(second, second + 1)
+            spin_until(50 * second + 40)
+        spin_until(200)
+        send(4.0, 10.0)
+        time.sleep(3.2)
+        spin_until(201)
+        send(10.0, 15.0)
+        spin_until(750)
+        assert any(text.startswith("overloaded: dropped the oldest 299 samples") for text in bridge.report().warnings)
+        report = fusion.report()
+        assert (report.facts["imu_samples"], report.facts["imu_samples_shed"]) == (451, 0)
+        assert not any("clock" in text or "overloaded" in text for text in report.warnings)
+    finally:
+        executor.shutdown()
+        for node in nodes:
+            node.destroy_node()

@@ -40,5 +40,7 @@ def test_replay_agrees_with_run_and_loses_no_sample(tmp_path, monkeypatch, senso
     assert np.mean(run["stationary"] != replay["stationary"]) < 0.02
     np.testing.assert_allclose(replay["lat"][-1], run["lat"][-1], rtol=0.0, atol=1e-6)
     summary = json.loads((tmp_path / "replay" / "summary.json").read_text())
+    assert (replay["trusted"] != run["trusted"]).mean() < 0.02
+    assert summary["faults"] == json.loads((tmp_path / "run" / "summary.json").read_text())["faults"]
     assert summary["lost_samples"] == 0
     assert list(summary["imu_samples_received"].values()) == [len(recording.imu)] * 5

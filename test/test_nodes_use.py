@@ -31,21 +31,24 @@ def running(rig):
     return rig
 
 
-def give_pose(rig, frame):
+def give_pose(rig, frame, topic="initialpose"):
     message = stamped(PoseWithCovarianceStamped(), -(10**15), frame)  # rviz2's clock need not be the sensors'
     put(message.pose.pose.position, (30.0, -20.0, 0.0))
     put(message.pose.pose.orientation, Rotation.from_euler("z", 2.0).as_quat())
-    rig.publishers["initialpose"].publish(message)
+    rig.publishers[topic].publish(message)
 
 
 def test_initialpose_moves_the_map_and_reset_starts_over_while_odom_stays():
     with Rig({}, driver_messages(standing(22.0).recording)) as rig:
         rig.publisher(PoseWithCovarianceStamped, "initialpose")
+        rig.publisher(PoseWithCovarianceStamped, "external/pose")
         reset = rig.publisher(Empty, "ins/reset")
         running(rig).play(3.0)
         assert "calibration_file" in rig.call("ins/save_calibration").message
-        give_pose(rig, "odom")
+        for topic in ("initialpose", "external/pose"):
+            give_pose(rig, "odom", topic)
         rig.warned("ekf_fusion", "initialpose was not used: it is in odom, not in map")
+        rig.warned("ekf_fusion", "external/pose is not used: it is in odom, not in map")
         for start_over in (lambda: rig.call("ins/reset"), lambda: reset.publish(Empty())):
             give_pose(rig, "/map")
             rig.ready("ekf_fusion")

@@ -7,7 +7,7 @@ import numpy as np
 
 from ins_aided.evaluation.offline import Run
 from ins_aided.evaluation.recording_check import check_recording
-from ins_aided.fusion.stage import Fusion
+from ins_aided.fusion.integrity.faults import Fault
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
 from ins_aided.navigator import Navigator
 from ins_aided.recordings.outputs import Text
@@ -49,7 +49,7 @@ def sensor_warnings(navigator: Navigator, settings: Settings, recording: Recordi
     return [str(finding) for finding in findings if finding] + navigator.conditioner.warnings()
 
 
-def faults_of(fusion: Fusion, trajectory: Trajectory) -> list[dict[str, Any]]:
+def faults_of(faults: list[Fault], trajectory: Trajectory) -> list[dict[str, Any]]:
     """One that lasts ends with the trajectory."""
     last_ns = int(trajectory.stamps_ns[-1])
     return [
@@ -60,7 +60,7 @@ def faults_of(fusion: Fusion, trajectory: Trajectory) -> list[dict[str, Any]]:
             "end_s": round((last_ns if fault.end_ns is None else fault.end_ns) / NS_PER_S, 2),
             "message": fault.message,
         }
-        for fault in fusion.faults
+        for fault in faults
     ]
 
 
@@ -83,7 +83,7 @@ def summary_of_run(run: Run, settings: Settings, recording: Recording | None = N
         "dropped": dict(conditioner.dropped),
         "retimed": dict(conditioner.retimed),
         **fusion_facts(fusion),
-        "faults": faults_of(fusion, run.trajectory),
+        "faults": faults_of(fusion.faults, run.trajectory),
     }
     warnings = sensor_warnings(run.navigator, settings, recording) + fusion_warnings(fusion, with_faults=False)
     return summary_of(run.trajectory, settings, facts, warnings)

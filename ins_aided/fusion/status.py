@@ -9,6 +9,7 @@ from ins_aided.fusion.filter import AIDS
 from ins_aided.fusion.noise import shake_factor_of
 from ins_aided.fusion.stage import Fusion
 
+NO_HEADING = "no heading source yet: navigating in a frame relative to the start"
 _SENSORS = {aid.name: aid.sensor for aid in AIDS}
 _RARELY = 0.2  # the share of rejections that still counts as outliers
 
@@ -53,7 +54,7 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
     if estimate is None:
         return warnings
     if not estimate.heading_known:
-        warnings.append("no heading source yet: navigating in a frame relative to the start")
+        warnings.append(NO_HEADING)
     warnings += [fault.message for fault in fusion.faults if with_faults and fault.end_ns is None]
     for state in at_bounds(estimate):
         if state.shown_as:

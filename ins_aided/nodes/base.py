@@ -28,6 +28,8 @@ RELIABLE = QoSProfile(depth=1000)
 OUTPUT = QoSProfile(depth=50)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _SILENCE_S = 2.0
+# What has never come may still be starting. A node of ours that is there names the cause itself, and gets longer.
+_START_S, _OUR_START_S = 10.0, 30.0
 _UNPUBLISHED = ", which nobody publishes"
 
 
@@ -37,16 +39,21 @@ class Report:
     warnings: list[str] = field(default_factory=list)
     facts: dict[str, Any] = field(default_factory=dict)
 
+    def wait(self, what: str, is_overdue: bool) -> None:
+        self.state = what
+        if is_overdue and not self.warnings:
+            self.warnings.append(what)
+
 
 class InsNode(Node):
     def __init__(self, name: str, relay: Relay) -> None:
         super().__init__(name)
         self.relay = relay
         self.settings = self._declare_settings()
-        self._heard_s: dict[str, float] = {}
         self._odometry_in: list[Listener] = []
         self._logged: set[str] = set()
         self._started_s = time.monotonic()
+        self._clock_in = None if self.settings.device.port else self._set_clock_aside()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
         self.listen(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
         # On the steady clock, so that a node says what it waits for even while simulated time stands still.
@@ -67,7 +74,7 @@ class InsNode(Node):
         self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
     ) -> Listener:
         def heard(message: Any) -> None:
-            self._heard_s[topic] = time.monotonic()
+            self.relay.heard_s[listener.name] = time.monotonic()
             callback(message)
 
         listener = Listener(self, kind, topic, qos, heard, raw)
@@ -78,12 +85,33 @@ class InsNode(Node):
         """For the two outputs. A robot always listens to them, so in one process each message would echo."""
         self._odometry_in.append(self.listen(Odometry, topic, callback, OUTPUT, raw=True))
 
-    def silence_on(self, topic: str) -> list[str]:
-        """A warning if nothing has come on a topic for a while, else none."""
-        if time.monotonic() - self._heard_s.get(topic, -_SILENCE_S) < _SILENCE_S:
-            return []
-        name = self.resolve_topic_name(topic)
-        return [f"waiting for {name}" + ("" if self.count_publishers(name) else _UNPUBLISHED)]
+    def silence_on(self, topic: str, needed: bool = True) -> list[str]:
+        """A warning if a topic has fallen silent, or if one that is needed has not begun in good time."""
+        name, now_s = self.resolve_topic_name(topic), time.monotonic()
+        published, heard_s = self.count_publishers(name), self.relay.heard_s.get(name)
+        if heard_s is None:
+            patience_s = _OUR_START_S if published and topic.startswith("ins/") else _START_S
+            silent = needed and now_s - self._started_s > patience_s
+        else:
+            silent = now_s - heard_s > _SILENCE_S
+        return [f"waiting for {name}" + ("" if published else _UNPUBLISHED)] if silent else []
+
+    def destroy_node(self) -> None:
+        if self._clock_in:
+            self._subscriptions.append(self._clock_in)
+        super().destroy_node()
+
+    def _set_clock_aside(self) -> Any:
+        """A simulator's /clock may come at 1 kHz, and only the diagnostics' stamps need it: it is read for them."""
+        subscription = next((each for each in self.subscriptions if each.msg_type.__name__ == "Clock"), None)
+        if subscription:
+            self._subscriptions.remove(subscription)
+        return subscription
+
+    def _read_clock(self, subscription: Any) -> None:
+        with subscription.handle:
+            while taken := subscription.handle.take_message(subscription.msg_type, False):
+                subscription.callback(taken[0])
 
     def _declare_settings(self) -> Settings:
         # rclpy's public way to see every override fails on an empty list, which reaches it without a type or a value.
@@ -108,6 +136,8 @@ class InsNode(Node):
     def _diagnose(self) -> None:
         for listener in self._odometry_in:
             listener.spare_echoes()
+        if self._clock_in:
+            self._read_clock(self._clock_in)
         report = self.report()
         topics = (subscription.topic_name for subscription in self.subscriptions)
         report.facts["unpublished_inputs"] = [topic for topic in topics if not self.count_publishers(topic)]
@@ -121,8 +151,8 @@ class InsNode(Node):
         message = DiagnosticArray(status=[status])
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
-        # Each kind of warning is logged once, whatever its figures, and not while the other nodes are still starting.
-        for warning in report.warnings if time.monotonic() - self._started_s > 2.0 * _SILENCE_S else ():
+        # Each kind of warning is logged once, whatever its figures.
+        for warning in report.warnings:
             if (kind := re.sub(rf"[-+\d.]+|{_UNPUBLISHED}", "", warning)) not in self._logged:
                 self._logged.add(kind)
                 self.get_logger().warning(warning)

@@ -33,7 +33,7 @@ class CoarseAlignment(InsNode):
             "", self._imu.warnings() + self._readings.warnings(), {**self._imu.facts(), "method": aligner.method}
         )
         if self._last is None:
-            report.warnings = report.warnings or [aligner.remark or "gathering the first two seconds"]
+            report.wait(self._imu.awaited() or aligner.remark or "gathering the first seconds", self._imu.is_past_start)
         else:
             report.state = f"aligned by {aligner.method}" + (f": {aligner.remark}" if aligner.remark else "")
             report.facts["heading_sigma_deg"] = round(math.degrees(self._last.heading_sigma_rad), 2)

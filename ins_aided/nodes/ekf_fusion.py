@@ -14,30 +14,33 @@ from ins_aided.errors import InputError
 from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.solution import solution_of
 from ins_aided.fusion.stage import Fusion
-from ins_aided.fusion.status import fusion_facts, fusion_warnings
+from ins_aided.fusion.status import NO_HEADING, fusion_facts, fusion_warnings
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.nodes import messages, transforms
 from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, InsNode, Report
 from ins_aided.nodes.fusion_outputs import FusionOutputs
 from ins_aided.nodes.imu_stream import EpochStream
+from ins_aided.nodes.map_frame import MapFrame
 from ins_aided.nodes.map_to_odom import MapToOdom
 from ins_aided.nodes.readings import Readings
 from ins_aided.nodes.relay import Relay
+from ins_aided.nodes.trust import NOT_TRUSTED, Trust
 from ins_aided.nodes.visuals import Visuals
 from ins_aided.recordings.outputs import write_together
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.health.monitor import HealthMonitor
-from ins_aided.sensors.samples import Fix, PoseHint
+from ins_aided.sensors.samples import Fix, MapPose, PoseHint
 from ins_aided.settings.files import parameter_file_text
 
 
 class EkfFusion(InsNode):
     def __init__(self, relay: Relay) -> None:
         super().__init__("ekf_fusion", relay)
-        self._outputs, self._map_to_odom, self._visuals = FusionOutputs(self), MapToOdom(self), Visuals(self)
+        self._tree = tree = transforms.RobotTree(self, self._look_up_levers)
+        self._map, self._map_to_odom, self._visuals = MapFrame(self, tree), MapToOdom(self, tree), Visuals(self)
+        self._outputs, self._trust = FusionOutputs(self, tree, self._map), Trust(self)
         self._frames = ("", "")  # of the IMU and the antenna, as last looked up
         self._hint_problem = ""
-        self._tree = transforms.static_tree(self, self._look_up_levers)
         self._imu = EpochStream.join(self, self._on_epoch)
         self.reset()
         self._send_reset = self.sender(Empty, "ins/reset", OUTPUT)
@@ -53,38 +56,56 @@ class EkfFusion(InsNode):
     def _start_filter(self) -> None:
         self._fusion = Fusion(self.settings)
         self._health = HealthMonitor(self.settings)
+        self._map.clear()
+        self._trust.withdraw()
         self._visuals.clear()
 
     def report(self) -> Report:
-        warnings = self._imu.warnings() + self._readings.warnings()
-        estimate = self._fusion.estimate
+        estimate, facts = self._fusion.estimate, self._imu.facts() | fusion_facts(self._fusion)
+        report = Report("navigating", self._imu.warnings() + self._readings.warnings(), facts)
+        found = list(dict.fromkeys(fusion_warnings(self._fusion) + self._trust.warnings()))
+        if self._imu.is_silent():
+            self._trust.withdraw()
+        elif estimate and not self._trust.trusted:
+            found.append(NOT_TRUSTED)
+        facts["trusted"] = self._trust.trusted
         if estimate is None:
-            warnings = warnings or [f"waiting for {self.resolve_topic_name('ins/alignment')}"]
-        elif "gnss" in self.settings.aids:
-            warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix")]
-        warnings += self._health.warnings() + fusion_warnings(self._fusion) + self._map_to_odom.warnings()
-        warnings += self._missing_antenna()
-        warnings += [self._hint_problem] if self._hint_problem else []
-        return Report("navigating", warnings, self._imu.facts() | fusion_facts(self._fusion))
+            awaited = self._imu.awaited() or f"waiting for {self.resolve_topic_name('ins/alignment')}"
+            report.wait(awaited, self._imu.is_past_start)
+        elif not estimate.heading_known and not estimate.place_known:  # as a robot without GNSS is meant to
+            report.state = "navigating in a frame relative to the start"
+            found = [warning for warning in found if warning != NO_HEADING]
+        if estimate and "gnss" in self.settings.aids:
+            report.warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix", needed=False)]
+        report.warnings += self._health.warnings() + found + self._map_to_odom.warnings() + self._map.warnings()
+        report.warnings += self._missing_antenna() + self._foreign_poses()
+        report.warnings += [self._hint_problem] if self._hint_problem else []
+        return report
 
     def _missing_antenna(self) -> list[str]:
         settings, frame = self.settings, self._frames[1]
         expected = settings.imu.mounting_source != "parameters" and frame not in ("", settings.base_link_frame)
-        if not expected or any(settings.gnss.antenna_m) or self._position_of(frame):
+        if not expected or not self._imu.is_past_start or any(settings.gnss.antenna_m) or self._position_of(frame):
             return []
         return [
             f"the transform from {settings.base_link_frame} to {frame} on /tf_static is missing, so the antenna is "
             f"taken to be at {settings.base_link_frame}; publish it, or set gnss.antenna_m"
         ]
 
+    def _foreign_poses(self) -> list[str]:
+        frame, wanted = self._readings.frames.get(MapPose, ""), self.settings.map_frame
+        return [] if frame in ("", wanted) else [f"external/pose is not used: it is in {frame}, not in {wanted}"]
+
     def _on_reading(self, reading: Any) -> None:
+        if isinstance(reading, MapPose) and self._foreign_poses():
+            return
         stages: Any = self._health, self._fusion
         for stage in stages:
             if isinstance(reading, stage.takes):
                 stage.add(reading)
         estimate, usable = self._fusion.estimate, isinstance(reading, Fix) and reading.usable
         if usable and estimate and estimate.place_known and math.isfinite(reading.place.height_m):
-            self._visuals.add_fix(self._outputs.map_from_plane @ estimate.plane.position_of(reading.place))
+            self._visuals.add_fix(self._map.from_plane(estimate.plane.position_of(reading.place)))
 
     def _on_pose_hint(self, message: Any) -> None:
         frame, wanted, estimate = message.header.frame_id.lstrip("/"), self.settings.map_frame, self._fusion.estimate
@@ -92,7 +113,7 @@ class EkfFusion(InsNode):
             cause = f"it is in {frame}, not in {wanted}" if estimate else "it came before the filter had started"
             self._hint_problem = f"initialpose was not used: {cause}"
             return
-        pose, turn = messages.pose_of(message.pose.pose), self._outputs.map_from_plane.T
+        pose, turn = messages.pose_of(message.pose.pose), self._map.map_from_plane.T
         covariance = np.reshape(message.pose.covariance, (6, 6))
         # A hand-set pose is meant for now, and rviz2 often stamps it on another clock.
         hint = PoseHint(
@@ -112,12 +133,17 @@ class EkfFusion(InsNode):
         if epoch.begins_stream and self._fusion.estimate:
             self._visuals.clear()
             self._map_to_odom.clear()
+        if self._imu.is_overloaded:  # readings are then early or late for want of CPU, whatever their clocks
+            self._fusion.too_late.clear()
+            self._health.forget_arrivals()
         self._health.step(epoch)
-        if estimate := self._fusion.step(epoch):
+        estimate = self._fusion.step(epoch)
+        self._trust.update(epoch.end_ns, self._fusion.trusted, self._fusion.faults)
+        if estimate:
             solution = solution_of(estimate, np.array(self.settings.imu.position_m))
             pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
             self._map_to_odom.add(solution.stamp_ns, pose)
-            self._visuals.add(solution.stamp_ns, pose, solution.stationary)
+            self._visuals.add(pose, solution, self._fusion.faults)
 
     def _look_up_levers(self) -> None:
         old = self.settings
@@ -136,8 +162,8 @@ class EkfFusion(InsNode):
         base = self.settings.base_link_frame
         if self.settings.imu.mounting_source == "parameters" or frame in ("", base):
             return ()
-        found = self._tree.lookup(base, frame)
-        return tuple(found[1].tolist()) if found else ()
+        found = self._tree.in_base(frame)
+        return tuple(found.position_m.tolist()) if found else ()
 
     def _on_reset(self, _: Any, response: Any) -> Any:
         self._send_reset(Empty())

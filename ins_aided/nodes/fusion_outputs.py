@@ -8,11 +8,13 @@ from sensor_msgs.msg import Imu, NavSatFix
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.integrity.suspects import IMU
 from ins_aided.fusion.solution import Solution
-from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2, TangentPlane
-from ins_aided.geometry.rotations import about_z
+from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
+from ins_aided.nodes.map_frame import MapFrame
+from ins_aided.nodes.transforms import RobotTree
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.odometer import WheelErrors
@@ -20,29 +22,29 @@ from ins_aided.strapdown.pose import Pose
 
 _BIAS_PERIOD_NS = NS_PER_S // 4
 _AXLE_TOLERANCE_M = 0.05
+_LEARNT_SHARE = 0.5  # of the prior sigma
 
 
 class FusionOutputs:
-    def __init__(self, node: InsNode) -> None:
-        self._settings = settings = node.settings
-        self.map_from_plane = about_z(-settings.datum[2] if settings.datum else 0.0)
+    def __init__(self, node: InsNode, tree: RobotTree, map_frame: MapFrame) -> None:
+        self._settings, self._tree, self._map = node.settings, tree, map_frame
+        # strapdown_ins needs the tilt that two_d_mode takes out.
+        self._send_3d = node.sender(Odometry, "ins/odometry_3d", OUTPUT) if node.settings.two_d_mode else None
         self._send_odometry = node.sender(Odometry, "odometry/filtered", OUTPUT)
         self._fix_out = node.create_publisher(NavSatFix, "gps/filtered", OUTPUT)
         self._send_bias = node.sender(Imu, "ins/bias", OUTPUT)
         self._send_wheels = node.sender(Odometry, "ins/wheels", OUTPUT)
         self._send_rest = node.sender(TwistStamped, "ins/at_rest", OUTPUT)
         self._datum_out = node.create_publisher(NavSatFix, "ins/datum", LATCHED)
-        self._announced: TangentPlane | None = None
+        self._left_out: frozenset[str] = frozenset()
 
     def publish(self, epoch: Epoch, estimate: Estimate, solution: Solution, imu_frame: str) -> Pose:
         """Returns base_link's pose on the map."""
         settings, stamp_ns = self._settings, solution.stamp_ns
-        if solution.place and estimate.plane is not self._announced:
-            self._announced = estimate.plane
-            self._datum_out.publish(
-                messages.fix_message(stamp_ns, settings.map_frame, estimate.plane.origin, np.zeros((3, 3)))
-            )
-        if epoch.end_ns // _BIAS_PERIOD_NS != epoch.start_ns // _BIAS_PERIOD_NS:
+        if self._map.follow(estimate) and (plane := self._map.plane):
+            self._datum_out.publish(messages.fix_message(stamp_ns, settings.map_frame, plane.origin, np.zeros((3, 3))))
+        if epoch.end_ns // _BIAS_PERIOD_NS != epoch.start_ns // _BIAS_PERIOD_NS or estimate.left_out != self._left_out:
+            self._left_out = estimate.left_out
             self._publish_bias(estimate, imu_frame)
             self._publish_wheels(estimate)
         if solution.stationary:
@@ -51,9 +53,9 @@ class FusionOutputs:
             covariance = solution.enu_from_plane @ solution.covariance[:3, :3] @ solution.enu_from_plane.T
             self._fix_out.publish(messages.fix_message(stamp_ns, settings.base_link_frame, solution.place, covariance))
 
-        pose = Pose(self.map_from_plane @ solution.position_m, self.map_from_plane @ solution.plane_from_vehicle)
+        pose = Pose(self._map.from_plane(solution.position_m), self._map.map_from_plane @ solution.plane_from_vehicle)
         turn = np.zeros((6, 6))
-        turn[:3, :3] = turn[3:, 3:] = self.map_from_plane
+        turn[:3, :3] = turn[3:, 3:] = self._map.map_from_plane
         twist_covariance = np.zeros((6, 6))
         twist_covariance[:3, :3] = solution.twist_covariance
         twist_covariance[3:, 3:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS] + np.diag(
@@ -61,8 +63,11 @@ class FusionOutputs:
         )
         twist = solution.velocity_m_s @ solution.plane_from_vehicle, solution.rate_vehicle_rad_s
         motion = wire.Motion(stamp_ns, pose, *twist, turn @ solution.covariance[:6, :6] @ turn.T, twist_covariance)
+        if self._send_3d:
+            self._send_3d(wire.pack_odometry(motion, settings.map_frame, settings.base_link_frame))
+            motion = motion._replace(pose=self._tree.shown(pose))
         self._send_odometry(wire.pack_odometry(motion, settings.map_frame, settings.base_link_frame))
-        return pose
+        return motion.pose
 
     def _publish_bias(self, estimate: Estimate, imu_frame: str) -> None:
         """What the IMU would read at rest in this attitude, less standard gravity; and its mounting."""
@@ -77,6 +82,8 @@ class FusionOutputs:
         message.orientation_covariance[4::4] = estimate.covariance.diagonal()[layout.MOUNTING]
         message.angular_velocity_covariance[:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS].ravel()
         message.linear_acceleration_covariance[:] = estimate.covariance[layout.ACCEL_BIAS, layout.ACCEL_BIAS].ravel()
+        if IMU in estimate.left_out:
+            message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
         self._send_bias(message)
 
     def _publish_wheels(self, estimate: Estimate) -> None:
@@ -87,6 +94,12 @@ class FusionOutputs:
         # The configured axle is usually exact, and the learnt one only near it.
         learnt_m = settings.imu.position_m[0] + estimate.values.item(ahead)
         refuted = (learnt_m - x) ** 2 > max(9.0 * estimate.covariance.item(ahead, ahead), _AXLE_TOLERANCE_M**2)
-        scales = (float(each[0]) for state in (Wheel.scale, WheelTurn.scale) for each in estimate.belief(state))
-        errors = WheelErrors((learnt_m if refuted else x, y, z), *scales)
-        self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, False, settings.base_link_frame))
+        errors = WheelErrors.configured(settings)._replace(axle_m=(learnt_m if refuted else x, y, z))
+        # Likewise a scale that the accelerometers have merely nudged.
+        (scale,), (sigma,) = estimate.belief(Wheel.scale)
+        if sigma <= _LEARNT_SHARE * settings.wheel.scale_sigma:
+            errors = errors._replace(scale=float(scale), scale_sigma=float(sigma))
+        (scale,), (sigma,) = estimate.belief(WheelTurn.scale)
+        errors = errors._replace(turn_scale=float(scale), turn_scale_sigma=float(sigma))
+        left_out = Wheel.name in estimate.left_out
+        self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, left_out, settings.base_link_frame))

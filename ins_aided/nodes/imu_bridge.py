@@ -10,6 +10,7 @@ from sensor_msgs.msg import Imu, MagneticField
 from std_msgs.msg import Empty
 
 from ins_aided.nodes import messages, transforms, wire
+from ins_aided.nodes.accel_join import AccelJoin
 from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, RELIABLE, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
 from ins_aided.nodes.relay import Relay
@@ -19,9 +20,8 @@ from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.device import SerialDevice
 from ins_aided.strapdown.pose import Pose
 
+_ACCEL_TOPIC = "imu/accel"
 _POLL_PERIOD_S = 0.002
-# /tf_static can take a DDS heartbeat, 3 s, to reach a new node. Samples on the wrong axes would ruin the estimate.
-_TRANSFORM_PATIENCE_S = 3.5
 
 
 class ImuBridge(InsNode):
@@ -34,10 +34,11 @@ class ImuBridge(InsNode):
         self._send_static = transforms.broadcaster(self, static=True)
         self._device_senders: dict[type, Any] = {}
         self._held: list[samples.ImuSamples] = []
+        self._join: AccelJoin | None = None  # once the accelerometers prove to have a topic of their own
         self._frame_since_s = 0.0
         self._sensor_frame, self._frame = "", settings.base_link_frame
         self._mounting: Pose | None = None  # from /tf_static
-        self._tree = transforms.static_tree(self, self._look_up_mounting)
+        self._tree = transforms.RobotTree(self, self._look_up_mounting)
         self._device = SerialDevice(settings) if settings.device.port else None
         if self._device and self._device.is_si:
             settings = replace(settings, imu=replace(settings.imu, gyro_unit="rad/s", accel_unit="m/s^2", mag_unit="T"))
@@ -45,7 +46,8 @@ class ImuBridge(InsNode):
         if self._device:
             self.create_timer(_POLL_PERIOD_S, self._poll_device, clock=Clock(clock_type=ClockType.STEADY_TIME))
         else:
-            self._imu = ImuStream(self, 0, self._on_imu, from_driver=True)
+            self._imu = ImuStream(self, 0, self._on_gyros, from_driver=True)
+            self.listen(Imu, _ACCEL_TOPIC, self._on_forces, FROM_DRIVERS, raw=True)
             field = ROS_INPUTS[samples.MagneticField]
             self.listen(MagneticField, field.topic, lambda m: self._pass_field(field.reading_of(m)), FROM_DRIVERS)
 
@@ -73,10 +75,13 @@ class ImuBridge(InsNode):
             report.warnings += [self._device.problem] if self._device.problem else []
         else:
             report.facts = self._imu.facts() | report.facts
-            report.warnings += self._imu.warnings()
+            report.state = self._imu.awaited() or report.state
+            report.warnings += self._imu.warnings() + self.silence_on(_ACCEL_TOPIC, needed=self._join is not None)
         if self._lacks_transform():
             missing = f"the transform from {settings.base_link_frame} to {self._sensor_frame} on /tf_static"
-            if settings.imu.mounting_source == "tf":
+            if self._frame_is_new():
+                report.state = f"waiting for {missing}"
+            elif settings.imu.mounting_source == "tf":
                 report.warnings.append(f"waiting for {missing}")
             elif not any(settings.imu.mounting_rpy_deg):
                 report.warnings.append(
@@ -86,7 +91,21 @@ class ImuBridge(InsNode):
         report.warnings += conditioner.warnings()
         return report
 
+    def _on_gyros(self, raw: samples.ImuSamples) -> None:
+        # A driver of gyros alone leaves the forces at zero, or marks them as absent.
+        lacks_forces = not self._join and not abs(raw.accel.item(0)) + abs(raw.accel.item(2)) > 0.0
+        if lacks_forces and self.count_publishers(self.resolve_topic_name(_ACCEL_TOPIC)):
+            self._join = AccelJoin()
+        self._on_imu(self._join.add_gyros(raw) if self._join else raw)
+
+    def _on_forces(self, data: bytes) -> None:
+        stamp_ns, _, row = wire.unpack_imu(data)
+        self._join, values = self._join or AccelJoin(), np.array([row])
+        self._on_imu(self._join.add_forces(samples.ImuSamples(np.array([stamp_ns]), values[:, :3], values[:, 3:])))
+
     def _on_imu(self, raw: samples.ImuSamples) -> None:
+        if not len(raw):
+            return
         if self._imu.frame != self._sensor_frame:
             self._sensor_frame, self._frame_since_s = self._imu.frame, time.monotonic()
             self._look_up_mounting()
@@ -138,8 +157,11 @@ class ImuBridge(InsNode):
         return None
 
     def _waits_for_transform(self) -> bool:
-        insists = self.settings.imu.mounting_source == "tf"
-        return self._lacks_transform() and (insists or time.monotonic() - self._frame_since_s < _TRANSFORM_PATIENCE_S)
+        """Samples on the wrong axes would ruin the estimate."""
+        return self._lacks_transform() and (self.settings.imu.mounting_source == "tf" or self._frame_is_new())
+
+    def _frame_is_new(self) -> bool:
+        return time.monotonic() - self._frame_since_s < transforms.STATIC_PATIENCE_S
 
     def _lacks_transform(self) -> bool:
         wanted = self.settings.imu.mounting_source != "parameters"
@@ -149,12 +171,12 @@ class ImuBridge(InsNode):
         base = self.settings.base_link_frame
         if self.settings.imu.mounting_source == "parameters" or self._sensor_frame in ("", base):
             return
-        found = self._tree.lookup(base, self._sensor_frame)
-        if found is None or (self._mounting and np.allclose(np.c_[found], np.c_[self._mounting[::-1]])):
+        found = self._tree.in_base(self._sensor_frame)
+        if found is None or (self._mounting and np.allclose(np.c_[found], np.c_[self._mounting])):
             return
-        rotation, position_m = found
+        position_m, rotation = found
         turned = not np.allclose(rotation, self._conditioner.body_from_sensor, atol=1e-3)
-        self._mounting, self._conditioner.body_from_sensor = Pose(position_m, rotation), rotation
+        self._mounting, self._conditioner.body_from_sensor = found, rotation
         # The samples are now on base_link's axes but still at the IMU. The other nodes find that place by this frame.
         self._frame = f"{self._sensor_frame}_aligned"
         self._send_static(0, base, self._frame, Pose(position_m, np.eye(3)))

@@ -17,8 +17,11 @@ from ins_aided.sensors.samples import NS_PER_S, ImuSamples
 # A shorter stall is caught up with. After a longer one, a gap that the filter bridges is better than a stale pose.
 _LONGEST_WAIT_NS = 3 * NS_PER_S
 _CHECK_PERIOD_S = 0.2
+_BEHIND_NS, _OVERLOAD_LASTS_S = NS_PER_S, 10.0
+_START_NS = 10 * NS_PER_S  # within which to align and to find the other nodes
 # More than the longest wait at 2 kHz, so that it is this node and not DDS that drops them.
 _DEPTH = 10_000
+_MEND = "lower the IMU's rate or odom.rate_hz, or free a core"
 
 
 class ImuStream:
@@ -30,7 +33,10 @@ class ImuStream:
         self._node, self._on_samples = node, on_samples
         self._topic = IMU.topic if from_driver else "ins/imu"
         self._received = self._shed = 0
-        self._check_s = 0.0
+        self._check_s, self._caught_up_ns = 0.0, time.monotonic_ns()
+        self._behind_checks = 0
+        self._first_ns: int | None = None
+        self._last_ns = 0
         self._unseen: int | None = None  # how many the publisher had sent that this node never met, at the last check
         self._frame = b""
         self._period_ns = NS_PER_S // rate_hz if rate_hz else 0
@@ -48,16 +54,30 @@ class ImuStream:
     def frame(self) -> str:
         return self._frame.decode(errors="replace").lstrip("/")
 
+    @property
+    def is_past_start(self) -> bool:
+        return self._first_ns is not None and abs(self._last_ns - self._first_ns) > _START_NS
+
+    @property
+    def is_overloaded(self) -> bool:
+        """Lately, anywhere in this process."""
+        return time.monotonic() - self._node.relay.behind_s < _OVERLOAD_LASTS_S
+
+    def is_silent(self) -> bool:
+        return bool(self._node.silence_on(self._topic, needed=False))
+
+    def awaited(self) -> str:
+        return "" if self._received else f"waiting for {self._name}"
+
     def facts(self) -> dict[str, Any]:
         return {"imu_samples": self._received, "imu_samples_shed": self._shed}
 
     def warnings(self) -> list[str]:
         warnings = self._node.silence_on(self._topic)
         if self._shed:
-            warnings.append(
-                f"overloaded: dropped the oldest {self._shed} samples of {self._name}; "
-                "lower the IMU's rate or odom.rate_hz, or free a core"
-            )
+            warnings.append(f"overloaded: dropped the oldest {self._shed} samples of {self._name}; {_MEND}")
+        elif self._behind_checks > 1:  # one stall, which is caught up with, is no overload
+            warnings.append(f"overloaded: over a second behind {self._name}; {_MEND}")
         return warnings
 
     def _on_message(self, data: bytes) -> None:
@@ -71,10 +91,17 @@ class ImuStream:
         """The message to go on with. The events executor cannot say when one came, so the next in line is asked."""
         following = self._listener.take()
         if following is None:
-            self._unseen = None
+            self._unseen, self._caught_up_ns, self._behind_checks = None, time.monotonic_ns(), 0
             return data
-        came_ns = following[1]["received_timestamp"]
-        waited_ns = time.time_ns() - came_ns if came_ns else 0
+        # Cyclone DDS may not say when it came, and the sender's clock may differ. No wait outlasts the backlog.
+        came_ns = following[1].get("received_timestamp") or following[1].get("source_timestamp") or 0
+        waited_ns = min(time.time_ns() - came_ns, time.monotonic_ns() - self._caught_up_ns)
+        self._behind_checks = self._behind_checks + 1 if waited_ns > _BEHIND_NS else 0
+        if self._behind_checks:
+            self._node.relay.behind_s = time.monotonic()
+        # Samples that are taken out of turn must not overtake the readings, which would then count as late.
+        for feed in self._node.relay.feeds.values():
+            feed.listener.drain()
         stale = waited_ns > _LONGEST_WAIT_NS
         if not stale:
             self._receive(data)
@@ -96,7 +123,9 @@ class ImuStream:
 
     def _receive(self, data: bytes) -> None:
         stamp_ns, self._frame, row = unpack_imu(data)
-        self._received += 1
+        self._received, self._last_ns = self._received + 1, stamp_ns
+        if self._first_ns is None:
+            self._first_ns = stamp_ns
         self._stamps_ns.append(stamp_ns)
         self._rows.append(row)
         if self._period_ns:
@@ -124,6 +153,7 @@ class EpochStream(ImuStream):
         return stream
 
     def restart(self) -> None:
+        self._first_ns = None
         self._cutter = EpochCutter(self._node.settings.filter.rate_hz, self._node.settings.imu)
 
     def _cut(self, samples: ImuSamples) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 
 from ins_aided.errors import InputError
 
-_BAD_INPUT = 2
+BAD_INPUT = 2
 
 
 def spin(*names: str) -> int:
@@ -26,7 +26,7 @@ def spin(*names: str) -> int:
         from rclpy.task import Future
     except ImportError as error:
         print(f"error: the nodes need ROS 2 ({error}); source it, or see docs/install.md", file=sys.stderr)
-        return _BAD_INPUT
+        return BAD_INPUT
     from ins_aided.nodes.executor import make_executor
     from ins_aided.nodes.relay import Relay
 
@@ -47,7 +47,7 @@ def spin(*names: str) -> int:
         executor.shutdown()
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
-        return _BAD_INPUT
+        return BAD_INPUT
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):  # Python restores the fatal default as it exits
             signal.signal(number, signal.SIG_IGN)

@@ -7,9 +7,8 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 
 from ins_aided.geometry.rotations import matrix_from_rotation_vector, rotation_vector_from_matrix
-from ins_aided.nodes import messages, transforms, wire
+from ins_aided.nodes import transforms, wire
 from ins_aided.nodes.base import LATCHED, InsNode
-from ins_aided.recordings.messages import stamp_ns_of
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.pose import Pose
 
@@ -17,9 +16,13 @@ _LONGEST_INTERPOLATION_NS = 3 * NS_PER_S // 2
 
 
 class MapToOdom:
-    def __init__(self, node: InsNode) -> None:
-        self._node, settings = node, node.settings
-        self._send = transforms.broadcaster(node) if settings.publish_tf else lambda *_: None
+    def __init__(self, node: InsNode, tree: transforms.RobotTree) -> None:
+        self._node, self._tree, settings = node, tree, node.settings
+        broadcasts = settings.publish_tf and settings.map.publish_tf
+        self._send = transforms.broadcaster(node) if broadcasts else None
+        watched = settings.map_frame, lambda child: child == settings.odom_frame, "map.publish_tf"
+        self._rival = transforms.RivalWatch(node, tree, *watched) if broadcasts else None
+        self._ahead_ns = round(settings.transform_time_offset * NS_PER_S)
         self._send_anchor = node.sender(TransformStamped, "ins/odom_anchor", LATCHED)
         self._local: deque[tuple[int, Any]] = deque(maxlen=400)  # as they came, since many are never read
         self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
@@ -29,8 +32,7 @@ class MapToOdom:
         if self._own_odom:
             node.listen_to_odometry("odometry/local", lambda data: self._on_local(wire.stamp_of(data), data))
         else:
-            frames = settings.odom_frame, settings.base_link_frame
-            transforms.follow(node, *frames, lambda t: self._on_local(stamp_ns_of(t.header), t.transform))
+            tree.follow(settings.odom_frame, self._on_link)
 
     def clear(self) -> None:
         self._local.clear()
@@ -39,16 +41,20 @@ class MapToOdom:
 
     def warnings(self) -> list[str]:
         settings = self._node.settings
-        if not settings.publish_tf:
+        if not self._rival:
             return []
         if len(self._filtered) < (self._filtered.maxlen or 0):
-            return transforms.warnings()
-        source = "odometry/local" if self._own_odom else f"{settings.odom_frame}→{settings.base_link_frame} on /tf"
+            return transforms.warnings() + self._rival.warnings()
+        source = "odometry/local" if self._own_odom else f"{settings.odom_frame}→{self._tree.root} on /tf"
         return [f"{settings.map_frame}→{settings.odom_frame} waits for {source}"]
 
     def add(self, stamp_ns: int, map_from_base: Pose) -> None:
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
+
+    def _on_link(self, stamp_ns: int, child: str, odom_from_child: Pose) -> None:
+        if base_from_child := self._tree.in_base(child):
+            self._on_local(stamp_ns, odom_from_child.then(base_from_child.inverse()))
 
     def _on_local(self, stamp_ns: int, pose: Any) -> None:
         if self._local and stamp_ns <= self._local[-1][0]:
@@ -61,16 +67,18 @@ class MapToOdom:
         while self._filtered and self._local and self._filtered[0][0] <= self._local[-1][0]:
             stamp_ns, map_from_base = self._filtered.popleft()
             if odom_from_base := self._local_at(stamp_ns):
-                link = stamp_ns, settings.map_frame, settings.odom_frame, map_from_base.then(odom_from_base.inverse())
-                self._send(*link)
+                link = settings.map_frame, settings.odom_frame, map_from_base.then(odom_from_base.inverse())
+                if self._send and self._rival:
+                    self._rival.own_x.append(link[2].position_m.item(0))
+                    self._send(min(stamp_ns + self._ahead_ns, wire.LAST_STAMP_NS), *link)
                 # Latched, so that a restarted strapdown_ins can go on in the same odom frame.
                 if stamp_ns // NS_PER_S != self._anchored_s:
                     self._anchored_s = stamp_ns // NS_PER_S
-                    self._send_anchor(wire.pack_transform(*link, for_tf=False))
+                    self._send_anchor(wire.pack_transform(stamp_ns, *link, for_tf=False))
 
     def _local_at(self, stamp_ns: int) -> Pose | None:
         """Interpolated as tf2 does."""
-        read = (lambda data: wire.unpack_odometry(data).pose) if self._own_odom else messages.pose_of_transform
+        read = (lambda data: wire.unpack_odometry(data).pose) if self._own_odom else lambda pose: pose
         index = bisect_left(self._local, stamp_ns, key=lambda entry: entry[0])
         after_ns, after = self._local[index][0], read(self._local[index][1])
         if after_ns == stamp_ns:

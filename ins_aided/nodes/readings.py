@@ -1,6 +1,7 @@
 """Subscribes a node to the readings that its stages take."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -38,15 +39,18 @@ class _Feed:
 
     def follow_type(self) -> list[str]:
         """Warns of a type that cannot be read."""
+        if not self.listener.subscription:
+            with suppress(RuntimeError):  # while the executor still holds the old subscription
+                self.listener = self._listen()
+            return []
         name = self.listener.name
         offered = [each.topic_type for each in self._node.get_publishers_info_by_topic(name)]
         if not offered or self._type in offered:
             return []
         if offered[0] not in self._types:
             return [f"{name} is {offered[0]}, but must be {' or '.join(self._types)}"]
-        self.listener.close()
         self._type = offered[0]
-        self.listener = self._listen()
+        self.listener.close()
         return []
 
     def _receive(self, message: Any) -> None:

@@ -3,6 +3,7 @@
 The publishers and subscriptions still exist in DDS, so remapping and other publishers work as between processes.
 """
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from functools import lru_cache
@@ -56,6 +57,10 @@ class Listener:
                 pass
         return taken
 
+    def drain(self) -> None:
+        while self.subscription and (taken := self.take()):
+            self.on_dds(bytes(taken[0]))
+
     def _unless_echo(self, data: bytes) -> None:
         if not self._is_echo(data):
             self.on_dds(data)
@@ -75,6 +80,8 @@ class Relay:
         self.published: set[tuple[str, Any]] = set()
         self.epoch_streams: dict[Any, Any] = {}
         self.feeds: dict[Any, Any] = {}  # of readings
+        self.heard_s: dict[str, float] = {}  # when each topic last gave a message, by its full name
+        self.behind_s = -math.inf  # when this process was last well behind the IMU
 
     def sender(self, publisher: Any) -> Callable[[Any], None]:
         """A function that publishes a message or its bytes. The listeners in this process run before it returns."""

@@ -1,7 +1,6 @@
 """strapdown_ins: the low-latency, continuous pose in the odom frame."""
 
 import math
-from collections import deque
 from typing import Any
 
 import numpy as np
@@ -24,7 +23,6 @@ from ins_aided.strapdown.odom_track import FILTER_SILENT_NS, Correction, ImuErro
 _FILTER_PATIENCE_NS = 5 * NS_PER_S
 # How long after the start a filter may still be undiscovered.
 _DISCOVERY_NS = 3 * NS_PER_S
-_RIVAL_CHECK_PERIOD_S = 5
 
 
 class StrapdownIns(InsNode):
@@ -39,13 +37,14 @@ class StrapdownIns(InsNode):
         self._send_odometry = self.sender(Odometry, "odometry/local", OUTPUT)
         broadcasts = settings.publish_tf and settings.odom.publish_tf
         self._send_transform = transforms.broadcaster(self) if broadcasts else None
-        self._rival = _RivalWatch(self) if broadcasts else None
         self._imu_frame = self._source = ""
         self._errors = ImuErrors()  # the filter's latest, which count only with a correction that is taken
-        self._tree = transforms.static_tree(self, self._look_up_imu)
+        self._tree = transforms.RobotTree(self, self._look_up_frames)
+        watched = settings.odom_frame, lambda child: self._tree.in_base(child) is not None, "odom.publish_tf"
+        self._rival = transforms.RivalWatch(self, self._tree, *watched) if broadcasts else None
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
-        self.listen_to_odometry("odometry/filtered", self._on_filtered)
+        self.listen_to_odometry("ins/odometry_3d" if settings.two_d_mode else "odometry/filtered", self._on_filtered)
         self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
         self.listen(Odometry, "ins/wheels", self._on_wheels, OUTPUT, raw=True)
         self.listen(TwistStamped, "ins/at_rest", self._on_rest, OUTPUT, raw=True)
@@ -57,25 +56,29 @@ class StrapdownIns(InsNode):
         self._errors = ImuErrors()
 
     def report(self) -> Report:
-        warnings = self._imu.warnings() + self._readings.warnings()
+        facts = self._imu.facts() | {"source": self._source}
+        report = Report("following the filter", self._imu.warnings() + self._readings.warnings(), facts)
         if self._track.correction is None:
-            warnings = warnings or ["waiting for odometry/filtered or ins/alignment"]
+            report.wait(
+                self._imu.awaited() or "waiting for odometry/filtered or ins/alignment", self._imu.is_past_start
+            )
         elif self._filtered_ns is None or self._last_ns - self._filtered_ns > FILTER_SILENT_NS:
             means = "as a pure INS, which drifts fast" if self._source == "INS" else "from the wheels and the gyros"
-            warnings.append(f"no corrections on odometry/filtered: going on {means}")
+            report.warnings.append(f"no corrections on odometry/filtered: going on {means}")
         if self._rival:
-            warnings += transforms.warnings() + self._rival.warnings()
-        return Report("following the filter", warnings, self._imu.facts() | {"source": self._source})
+            report.warnings += transforms.warnings() + self._rival.warnings()
+        return report
 
-    def _look_up_imu(self) -> None:
-        base = self.settings.base_link_frame
-        if self._imu_frame != base and (found := self._tree.lookup(base, self._imu_frame)):
-            self._track.imu_position_m = found[1]
+    def _look_up_frames(self) -> None:
+        self._track.start = self._tree.root_from_base
+        if self._imu_frame not in ("", self.settings.base_link_frame) and (imu := self._tree.in_base(self._imu_frame)):
+            self._track.imu_position_m = imu.position_m
 
     def _on_anchor(self, message: Any) -> None:
         self._anchor = message
 
     def _on_bias(self, message: Any) -> None:
+        self._track.imu_left_out = message.angular_velocity_covariance[0] < 0.0
         self._errors = ImuErrors(
             messages.vector_of(message.angular_velocity),
             messages.vector_of(message.linear_acceleration),
@@ -127,50 +130,18 @@ class StrapdownIns(InsNode):
         self._last_ns = last_ns
         if self._imu.frame != self._imu_frame:
             self._imu_frame = self._imu.frame
-            self._look_up_imu()
+            self._look_up_frames()
         if state := self._track.advance(samples):
             self._publish(state)
 
     def _publish(self, state: OdomState) -> None:
         settings, self._source = self.settings, state.source
         covariances = state.pose_covariance, np.diag([state.velocity_variance] * 3 + [state.rate_variance] * 3)
-        motion = wire.Motion(
-            state.stamp_ns, state.pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances
-        )
+        pose = self._tree.shown(state.pose)
+        motion = wire.Motion(state.stamp_ns, pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances)
         self._send_odometry(wire.pack_odometry(motion, settings.odom_frame, settings.base_link_frame))
-        if self._send_transform and self._rival:
-            self._rival.own_x.append(float(state.pose.position_m[0]))
-            self._send_transform(state.stamp_ns, settings.odom_frame, settings.base_link_frame, state.pose)
-
-
-class _RivalWatch:
-    """Finds another publisher of odom→base_link. /tf is busy, so it listens one second in five."""
-
-    def __init__(self, node: InsNode) -> None:
-        self.own_x: deque[float] = deque(maxlen=2000)  # what this node has sent, by which it knows its own
-        self._node = node
-        self._subscription: Any = None
-        self._seconds = self._foreign = 0
-
-    def warnings(self) -> list[str]:
-        """Call it once a second."""
-        node, settings = self._node, self._node.settings
-        if self._subscription:
-            node.destroy_subscription(self._subscription)
-            self._subscription = None
-        if self._seconds % _RIVAL_CHECK_PERIOD_S == 0:
-            publishers = node.get_publishers_info_by_topic(node.resolve_topic_name("/tf"))
-            self._foreign = 0
-            ours = {(node.get_namespace(), name) for name in (node.get_name(), "ekf_fusion")}
-            if any((info.node_namespace, info.node_name) not in ours for info in publishers):
-                self._subscription = transforms.follow(node, settings.odom_frame, settings.base_link_frame, self._hear)
-        self._seconds += 1
-        if not self._foreign:
-            return []
-        return [
-            f"another node also broadcasts {settings.odom_frame}→{settings.base_link_frame}: "
-            "turn that off, or set odom.publish_tf to false here"
-        ]
-
-    def _hear(self, transform: Any) -> None:
-        self._foreign += transform.transform.translation.x not in self.own_x
+        if self._send_transform and self._rival and self._tree.knows_root():
+            root = self._tree.root_of(state.pose)
+            root = root.flattened() if settings.two_d_mode else root
+            self._rival.own_x.append(root.position_m.item(0))
+            self._send_transform(state.stamp_ns, settings.odom_frame, self._tree.root, root)

@@ -1,4 +1,4 @@
-"""What rviz2 shows beside the odometry: the path, the fixes and the stops. Built only while someone listens."""
+"""What rviz2 shows beside the odometry: the path, fixes, stops and faults. Built only while someone listens."""
 
 import math
 from collections import deque
@@ -7,6 +7,8 @@ from typing import Any
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Path
 
+from ins_aided.fusion.integrity.faults import Fault
+from ins_aided.fusion.solution import Solution
 from ins_aided.kernels import Array
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import OUTPUT, InsNode
@@ -20,6 +22,7 @@ except ImportError:
 
 _MOST_POINTS = 2000
 _SPACING_M = 0.5
+_LABEL_HEIGHT_M = 1.5
 
 
 class Visuals:
@@ -43,8 +46,8 @@ class Visuals:
             self._fixes.append(Point())
             messages.put_vector(self._fixes[-1], position_m)
 
-    def add(self, stamp_ns: int, pose: Pose, stationary: bool) -> None:
-        frame = self._settings.map_frame
+    def add(self, pose: Pose, solution: Solution, faults: list[Fault]) -> None:
+        stamp_ns, frame = solution.stamp_ns, self._settings.map_frame
         if math.dist(pose.position_m.tolist(), self._last_m) > _SPACING_M:
             self._last_m = pose.position_m.tolist()
             self._poses.append(messages.stamped(PoseStamped(), stamp_ns, frame))
@@ -61,8 +64,18 @@ class Visuals:
             stop = self._marker(stamp_ns, "stop", Marker.SPHERE, 1.5, (0.9, 0.1, 0.1))
             messages.put_vector(stop.pose.position, pose.position_m)
             fixes.action = Marker.ADD if self._fixes else Marker.DELETE
-            stop.action = Marker.ADD if stationary else Marker.DELETE
-            self._markers_out.publish(MarkerArray(markers=[fixes, stop]))
+            stop.action = Marker.ADD if solution.stationary else Marker.DELETE
+            label = self._fault_label(stamp_ns, pose, solution.trusted, faults)
+            self._markers_out.publish(MarkerArray(markers=[fixes, stop, label]))
+
+    def _fault_label(self, stamp_ns: int, pose: Pose, trusted: bool, faults: list[Fault]) -> Any:
+        lines = [f"{fault.sensor}: {fault.kind}" for fault in faults if fault.end_ns is None]
+        label = self._marker(stamp_ns, "faults", Marker.TEXT_VIEW_FACING, 0.5, (1.0, 0.7 if trusted else 0.0, 0.0))
+        label.text = "\n".join(lines if trusted else ["NOT TRUSTED", *lines])
+        label.action = Marker.ADD if label.text else Marker.DELETE
+        messages.put_vector(label.pose.position, pose.position_m)
+        label.pose.position.z += _LABEL_HEIGHT_M
+        return label
 
     def _marker(self, stamp_ns: int, name: str, shape: int, size_m: float, colour: tuple[float, ...]) -> Any:
         marker = messages.stamped(Marker(ns=name, type=shape), stamp_ns, self._settings.map_frame)

@@ -27,7 +27,7 @@ class ZuptDetector(InsNode):
 
     def report(self) -> Report:
         state = f"not still: {self._detector.reason}" if self._detector.reason else "still"
-        return Report(state, self._imu.warnings() + self._readings.warnings(), self._imu.facts())
+        return Report(self._imu.awaited() or state, self._imu.warnings() + self._readings.warnings(), self._imu.facts())
 
     def _on_epoch(self, epoch: Epoch) -> None:
         if standstill := self._detector.step(epoch):

@@ -9,6 +9,7 @@ import time
 from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -22,14 +23,18 @@ from std_msgs.msg import Bool
 
 from ins_aided.alignment.aligner import Aligner
 from ins_aided.errors import InputError
+from ins_aided.evaluation.summary import faults_of
+from ins_aided.fusion.integrity.faults import Fault
 from ins_aided.fusion.solution import Solution
 from ins_aided.fusion.stage import Fusion
+from ins_aided.fusion.status import NO_HEADING
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, RELIABLE
 from ins_aided.nodes.executor import make_executor
 from ins_aided.nodes.readings import FROM_NODES
+from ins_aided.nodes.trust import NOT_TRUSTED, verdict_of
 from ins_aided.recordings.messages import fix_of, stamp_ns_of
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.ros_inputs import IMU, ROS_INPUTS
@@ -37,7 +42,7 @@ from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.health.monitor import HealthMonitor
-from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
+from ins_aided.sensors.samples import NS_PER_S, MapPose, WheelSpeed
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES
 from ins_aided.stationarity.detector import StopDetector
@@ -74,6 +79,8 @@ class Player(Node):
         self._odometry: list[bytes] = []
         self._planes: list[tuple[int, TangentPlane]] = []
         self._resting_ns: set[int] = set()
+        self._trusted_from: dict[int, bool] = {}  # at each stamp at which that or a fault changed
+        self._faults: list[Fault] = []
         self._verdicts = self._offset_ns = self._begun_ns = self._reached_ns = 0
         self._awaited: deque[int] = deque()  # the stamps of the outputs still to come
         self._aligned_ns: int | None = None
@@ -83,6 +90,7 @@ class Player(Node):
         self.create_subscription(TwistStamped, "ins/at_rest", self._on_rest, RELIABLE, raw=True)
         self.create_subscription(Odometry, "ins/alignment", self._on_alignment, LATCHED)
         self.create_subscription(NavSatFix, "ins/datum", self._on_datum, LATCHED)
+        self.create_subscription(DiagnosticArray, "ins/faults", self._on_faults, RELIABLE)
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RELIABLE)
         self._executor = make_executor()
         self._executor.add_node(self)
@@ -108,7 +116,8 @@ class Player(Node):
                 self._aligned_ns, self._has_heading, self._begun_ns = None, False, done[0].start_ns
             due = bisect_right(reading_stamps_ns, done[-1].end_ns) if done else handed
             for reading in readings[handed:due]:
-                message = messages.reading_message(reading, reading.stamp_ns + self._offset_ns, frame)
+                its_frame = self._settings.map_frame if isinstance(reading, MapPose) else frame
+                message = messages.reading_message(reading, reading.stamp_ns + self._offset_ns, its_frame)
                 self._outputs[ROS_INPUTS[type(reading)]].publish(message)
             for stamp_ns, row in zip(part.stamps_ns.tolist(), np.hstack((part.gyro, part.accel)).tolist(), strict=True):
                 self._outputs[IMU].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), row))
@@ -123,7 +132,7 @@ class Player(Node):
         self._wait_for_reports(2)  # the first may have been under way already
         return self._trajectory()
 
-    def outcome(self) -> tuple[dict[str, Any], list[str]]:
+    def outcome(self, trajectory: Trajectory) -> tuple[dict[str, Any], list[str]]:
         """The facts and warnings for the summary, from the nodes' last diagnostics."""
         received = {name: facts["imu_samples"] for name, (facts, _) in sorted(self._statuses.items())}
         facts = {
@@ -135,15 +144,23 @@ class Player(Node):
             "lost_samples": self._sent - min(received.values()),
         }
         del facts["unpublished_inputs"], facts["imu_samples_shed"]
-        # That the data have ended is no fault.
-        warnings = [
-            text for _, texts in self._statuses.values() for text in texts if not text.startswith("waiting for")
-        ]
+        if len(trajectory):  # the nodes' own trust has ended with the data
+            faults = [self._on_recordings_clock(fault) for fault in self._faults]
+            facts |= {"trusted": bool(trajectory["trusted"][-1]), "faults": faults_of(faults, trajectory)}
+        # That the data have ended is no fault, and the faults have their own list.
+        passed_over = "waiting for", NOT_TRUSTED, *(fault.message for fault in self._faults)
+        warnings = [text for _, texts in self._statuses.values() for text in texts if not text.startswith(passed_over)]
+        if facts.get("heading_known") is False and NO_HEADING not in warnings:  # live, that is only a state
+            warnings.append(NO_HEADING)
         return facts, warnings
 
     def close(self) -> None:
         self._executor.shutdown()
         self.destroy_node()
+
+    def _on_recordings_clock(self, fault: Fault) -> Fault:
+        end_ns = None if fault.end_ns is None else fault.end_ns - self._offset_ns
+        return replace(fault, start_ns=fault.start_ns - self._offset_ns, end_ns=end_ns)
 
     def _wait_for_nodes(self) -> None:
         odom_takes = (WheelSpeed,) if "wheel" in self._settings.aids else ()
@@ -218,6 +235,9 @@ class Player(Node):
         self._has_news |= self._aligned_ns is None or alignment.has_heading > self._has_heading
         self._aligned_ns, self._has_heading = alignment.stamp_ns, self._has_heading or alignment.has_heading
 
+    def _on_faults(self, message: Any) -> None:
+        self._trusted_from[stamp_ns_of(message.header)], self._faults = verdict_of(message)
+
     def _on_datum(self, message: Any) -> None:
         self._planes.append((stamp_ns_of(message.header), TangentPlane(fix_of(message).place)))
 
@@ -238,13 +258,14 @@ class Player(Node):
                 self._statuses[node] = facts, status.message.split(" | ") if status.level != status.OK else []
 
     def _trajectory(self) -> Trajectory:
-        trajectory = Trajectory()
+        trajectory, trusted = Trajectory(), False
         plane_from_map = about_z(self._settings.datum[2] if self._settings.datum else 0.0)
         for data in self._odometry:
             stamp_ns, pose, velocity_vehicle, rate, pose_covariance, twist_covariance = wire.unpack_odometry(data)
             position_m, attitude = plane_from_map @ pose.position_m, plane_from_map @ pose.rotation
             plane = next((plane for since_ns, plane in reversed(self._planes) if since_ns <= stamp_ns), None)
             place = plane.place_of(position_m) if plane else None
+            trusted = self._trusted_from.get(stamp_ns, trusted)
             velocity, twist_covariance = attitude @ velocity_vehicle, twist_covariance[:3, :3]
             covariance, turn = np.zeros((9, 9)), np.kron(np.eye(2), plane_from_map)
             covariance[:6, :6] = turn @ pose_covariance @ turn.T
@@ -263,6 +284,7 @@ class Player(Node):
                     covariance=covariance,
                     twist_covariance=twist_covariance,
                     stationary=stamp_ns in self._resting_ns,
+                    trusted=trusted,
                 )
             )
         return trajectory

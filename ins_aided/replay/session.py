@@ -26,6 +26,8 @@ def replay(
         imu=replace(settings.imu, mounting_source="parameters"),
         device=replace(settings.device, port=""),
         calibration_file="",
+        two_d_mode=False,
+        map=replace(settings.map, zero_at_root=False),
     )
     isolate()
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are stopped then too
@@ -41,4 +43,4 @@ def replay(
         finally:
             player.close()
             rclpy.try_shutdown()
-    return trajectory, *player.outcome()
+    return trajectory, *player.outcome(trajectory)

@@ -164,6 +164,12 @@ class OdomSettings:
 
 
 @dataclass(frozen=True)
+class MapSettings:
+    publish_tf: bool = setting(True, "Broadcast map→odom. Turn it off where AMCL or SLAM does.")
+    zero_at_root: bool = setting(True, "The nodes put height 0 at the robot's root frame; off: at the first fix.")
+
+
+@dataclass(frozen=True)
 class SavedCalibration:
     mounting_deg: Numbers = _saved("Pitch and yaw of the IMU beyond its configured mounting", "°", 2)
     axle_offset_m: Numbers = _saved("From the IMU to the unsteered axle", "m", 3)
@@ -207,3 +213,6 @@ class Settings:
     heading: HeadingSettings = field(default_factory=HeadingSettings)
     pose: PoseSettings = field(default_factory=PoseSettings)
     odometry: OdometrySettings = field(default_factory=OdometrySettings)
+    two_d_mode: bool = setting(False, "The nodes publish the robot's root frame without height, roll or pitch.")
+    transform_time_offset: float = setting(0.0, "By how much map→odom is dated ahead.", "s", 0, 10)
+    map: MapSettings = field(default_factory=MapSettings)

@@ -85,8 +85,7 @@ class HealthMonitor:
             self._means.clear()
             for kept in self._readings.values():
                 kept.clear()
-            for leads in self._leads.values():
-                leads.clear()
+            self.forget_arrivals()
             self._judged_ns = None
         self._means.append(((epoch.start_ns + epoch.end_ns) // 2, epoch.mean, epoch.sample_period_s))
         if epoch.clipped:
@@ -96,6 +95,10 @@ class HealthMonitor:
             leads = self._leads[kind]
             if not leads or epoch.end_ns - leads[-1][0] >= NS_PER_S * 0.9:
                 leads.append((epoch.end_ns, (stamp_ns - epoch.end_ns) / NS_PER_S))
+
+    def forget_arrivals(self) -> None:
+        for leads in self._leads.values():
+            leads.clear()
 
     def warnings(self) -> list[str]:
         """A finding stays until the data show that it is mended, so it outlasts a stop."""
