@@ -25,6 +25,7 @@ data_files = [
     (f"share/{NAME}", ["package.xml"]),
     (f"share/{NAME}/config", files("config/*.*")),
     (f"share/{NAME}/launch", files("launch/*.launch.py")),
+    (f"share/{NAME}/examples", files("examples/*.*")),
 ]
 # colcon puts every entry point in lib/ins_aided (see setup.cfg), which is not on PATH, so the command needs a
 # forwarder in bin/. A wheel must not carry it: pip writes the entry point itself to that very place.

@@ -3,12 +3,17 @@
 from pathlib import Path
 
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, GroupAction, OpaqueFunction, Shutdown
 from launch.conditions import IfCondition
+from launch.events.process import ProcessExited
+from launch.logging import get_logger
 from launch.substitutions import LaunchConfiguration, PathJoinSubstitution
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 from launch_ros.substitutions import FindPackageShare
+
+from ins_aided.nodes.main import BAD_INPUT
+from ins_aided.nodes.parameter_files import parameter_files
 
 PACKAGE = "ins_aided"
 NODES = ("imu_bridge", "coarse_alignment", "strapdown_ins", "zupt_detector", "ekf_fusion")
@@ -20,31 +25,41 @@ INPUTS = {
     "mag_topic": ("imu/mag", "Magnetic field (sensor_msgs/MagneticField)."),
     "fix_topic": ("gps/fix", "GNSS position (sensor_msgs/NavSatFix)."),
     "gnss_velocity_topic": ("gps/vel", "GNSS velocity."),
-    "wheel_topic": ("wheel/odometry", "Wheel speed (nav_msgs/Odometry)."),
+    "wheel_topic": ("wheel/odometry", "The wheels (nav_msgs/Odometry, or a stamped twist)."),
+    "accel_topic": ("imu/accel", "Specific force, where it comes apart from the rates (sensor_msgs/Imu)."),
+    "heading_topic": ("external/heading", "A heading, as the yaw of an orientation (sensor_msgs/Imu)."),
+    "pose_topic": ("external/pose", "Poses on the map, from AMCL, SLAM or markers."),
+    "odometry_topic": ("external/odometry", "Visual or lidar odometry (nav_msgs/Odometry)."),
 }
 
 
-def path_of(context: LaunchContext, argument: str) -> Path:
-    # The shell leaves a tilde after `:=` alone.
-    return Path(LaunchConfiguration(argument).perform(context)).expanduser().absolute()
+def stop_if_refused(event: ProcessExited, _: LaunchContext) -> Shutdown | None:
+    """A node that has refused its parameters would only refuse them again."""
+    return Shutdown(reason="ins_aided refused its parameters") if event.returncode == BAD_INPUT else None
 
 
 def nodes(context: LaunchContext) -> list[Node]:
+    def text(argument: str) -> str:
+        return LaunchConfiguration(argument).perform(context)
+
+    def chosen(argument: str) -> bool:
+        return IfCondition(LaunchConfiguration(argument)).evaluate(context)
+
     clock = {"use_sim_time": ParameterValue(LaunchConfiguration("use_sim_time"), value_type=bool)}
-    namespace, params_file = LaunchConfiguration("namespace"), path_of(context, "params_file")
-    # launch_ros would only warn, and the nodes would then navigate with the wrong settings.
-    if not params_file.is_file():
-        raise FileNotFoundError(f"params_file: there is no file {params_file}; give the path of a YAML file")
-    parameters = [str(params_file), clock]
+    namespace = LaunchConfiguration("namespace")
+    files, warnings = parameter_files(text("preset"), text("ins_params_file"), text("params_file"))
+    for warning in warnings:
+        get_logger(PACKAGE).warning(warning)
+    parameters = [*map(str, files), clock]
     # Left out when empty, so that the parameter file can name one.
-    if LaunchConfiguration("calibration_file").perform(context):
-        calibration_file = path_of(context, "calibration_file")
+    if text("calibration_file"):
+        calibration_file = Path(text("calibration_file")).expanduser().absolute()
         if not calibration_file.parent.is_dir():  # the file itself does not exist until it is first saved
             raise FileNotFoundError(f"calibration_file: there is no folder {calibration_file.parent}; make it")
         parameters.append({"calibration_file": ParameterValue(str(calibration_file), value_type=str)})
     remappings = [(topic, LaunchConfiguration(argument)) for argument, (topic, _) in INPUTS.items()]
-    tf = OWN_TF if IfCondition(LaunchConfiguration("namespaced_tf")).evaluate(context) else []
-    executables = (ALL_NODES,) if IfCondition(LaunchConfiguration("one_process")).evaluate(context) else NODES
+    tf = OWN_TF if chosen("namespaced_tf") else []
+    executables = (ALL_NODES,) if chosen("one_process") else NODES
     # The nodes name themselves: a name given here would rename all five of one process alike.
     ours = [
         Node(
@@ -54,6 +69,9 @@ def nodes(context: LaunchContext) -> list[Node]:
             parameters=parameters,
             remappings=remappings + tf,
             output="screen",
+            respawn=chosen("respawn"),
+            respawn_delay=1.0,
+            on_exit=stop_if_refused,
         )
         for executable in executables
     ]
@@ -70,23 +88,23 @@ def nodes(context: LaunchContext) -> list[Node]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    car_preset = PathJoinSubstitution([FindPackageShare(PACKAGE), "config", "car.yaml"])
     arguments = [
-        ("params_file", car_preset, "ROS parameter file for all five nodes."),
+        ("preset", "", "car, diff_drive, omni or free, and after a comma an IMU's. Empty: car."),
+        ("ins_params_file", "", "ROS parameter file for all five nodes, laid over the preset."),
         ("calibration_file", "", "Read at the start if it exists; written by ins/save_calibration."),
         ("namespace", "", "Namespace of the nodes and their topics."),
         ("namespaced_tf", "false", "Put /tf and /tf_static into the namespace too, as Nav2 does."),
         ("one_process", "false", "Run the five nodes in one process."),
+        ("respawn", "true", "Restart a node that dies."),
         ("rviz", "false", "Open rviz2."),
         ("use_sim_time", "false", "Take the time from /clock, as when playing a bag."),
         *((argument, topic, description) for argument, (topic, description) in INPUTS.items()),
     ]
+    shared = DeclareLaunchArgument("params_file", default_value="", description="Used if ins_params_file is empty.")
     return LaunchDescription(
         [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=text)
-                for name, default, text in arguments
-            ),
-            OpaqueFunction(function=nodes),
+            *(DeclareLaunchArgument(name, default_value=value, description=text) for name, value, text in arguments),
+            # In a group, or a Nav2 that is included after this would take our default for its own params_file.
+            GroupAction([shared, OpaqueFunction(function=nodes)]),
         ]
     )
