@@ -94,14 +94,14 @@ FAULTS = {
     "velocity NWU": (velocity_as(lambda v: v[[1, 0, 2]] * (1, -1, 1)), "north, west, up", ""),
     "velocity forward": (velocity_as(lambda v: np.array((np.hypot(*v[:2]), 0, 0))), "vehicle's axes", ""),
     "velocity km/h": (velocity_as(lambda v: v * 3.6), "km/h", ""),
-    "dead encoder": (wheels_times(0.0), "encoder is dead", "aids=[zvu,zaru,nhc,gnss,mag]"),
+    "dead encoder": (wheels_times(0.0), "encoder is dead", "aids=[zvu,zaru,nhc,gnss,mag,heading,pose,odometry]"),
     "dead encoder, no GNSS": (
         lambda d: replace(wheels_times(0.0)(d), fixes=[], gnss_velocities=[]),
         "encoder is dead",
-        "aids=[zvu,zaru,nhc,gnss,mag]",
+        "aids=[zvu,zaru,nhc,gnss,mag,heading,pose,odometry]",
     ),
-    "wheels km/h": (wheels_times(3.6), "km/h", "aids=[zvu,zaru,nhc,gnss,mag]"),
-    "wheels negated": (wheels_times(-1.0), "sign is wrong", "aids=[zvu,zaru,nhc,gnss,mag]"),
+    "wheels km/h": (wheels_times(3.6), "km/h", "aids=[zvu,zaru,nhc,gnss,mag,heading,pose,odometry]"),
+    "wheels negated": (wheels_times(-1.0), "sign is wrong", "aids=[zvu,zaru,nhc,gnss,mag,heading,pose,odometry]"),
     "5 % low": (scaled(accel=0.95), "5% low", "imu.accel_scale_sigma=0.05"),
     "clipping": (clipped, "gyro is clipping at 0.25", "imu.gyro_range=0.25"),
 }

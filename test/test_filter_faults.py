@@ -72,7 +72,7 @@ def test_gnss_velocity_in_another_frame_is_not_fused(turn):
         replace(v, velocity_enu_m_s=np.array(turn(*v.velocity_enu_m_s))) for v in simulated.recording.gnss_velocities
     ]
     result = run(replace(simulated.recording, gnss_velocities=velocities))
-    assert any(warning.startswith("gnss_velocity") for warning in fusion_warnings(result.navigator.fusion))
+    assert any("east, north and up" in warning for warning in fusion_warnings(result.navigator.fusion))
     assert horizontal_errors(simulated, result.trajectory, 35).max() < 2.5
 
 
@@ -80,7 +80,8 @@ def test_gnss_velocity_in_another_frame_is_not_fused(turn):
 def test_a_jump_of_the_fixes_is_rejected(town, duration_s):
     result = run(fixes_changed(town, 40, 40 + duration_s, moved_by(50.0)))
     assert horizontal_errors(town, result.trajectory, 20).max() < 2.5
-    assert result.navigator.fusion.estimate.status("gnss_position").rejected == 2 * duration_s
+    (fault,) = result.navigator.fusion.faults
+    assert (fault.sensor, fault.end_ns / 1e9) == ("gnss", pytest.approx(40 + duration_s, abs=1.6))
 
 
 def test_a_lasting_shift_of_the_fixes_is_followed(town):

@@ -40,6 +40,7 @@ SETTINGS = changed(
 )
 DECLARED = (*CORE, *(state for kind in AIDS for state in kind.states))
 STATES = ErrorState(SETTINGS, DECLARED, DECLARED)
+STATES.bounds[:] = -np.inf, np.inf
 DELAYS = [STATES.places[kind.delay].start for kind in AIDS if hasattr(kind, "delay")]
 STEPS = np.full(STATES.size, 1e-4)
 STEPS[layout.POSITION] = STEPS[STATES.places[GnssPosition.error]] = 1.0
@@ -65,7 +66,9 @@ def random_case(seed, moving=True):
     estimate.covariance *= 1e-6
     estimate.remember(Wheel.Memory(turns=True, strafes=True))
     estimate.remember(odometry._Poses(OdometryPose(500_000_000, 0.0, 0.0, 0.0)))
-    rate = values[layout.GYRO_BIAS] + moving * rng.normal(size=3) * (0.02, 0.02, 0.2)
+    # A gentler turn is kept from teaching the scale of a turn rate.
+    turn_rad_s = rng.choice((-1, 1)) * rng.uniform(0.15, 0.3)
+    rate = values[layout.GYRO_BIAS] + moving * np.append(0.02 * rng.normal(size=2), turn_rad_s)
     force = attitude[2] * 9.8 + moving * rng.normal(size=3)
     samples = ImuSamples(np.arange(-1, 61) * 10**7, np.tile(rate, (62, 1)), np.tile(force, (62, 1)))
     return estimate, EpochCutter(20).cut(samples)

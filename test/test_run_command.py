@@ -37,8 +37,9 @@ def test_the_columns_and_the_summary(folder, tmp_path):
     assert ",".join(track.dtype.names).startswith(
         "t,lat,lon,alt,east,north,up,vel_e,vel_n,vel_u,roll,pitch,yaw,sigma_e,sigma_n,sigma_u,"
     )
-    assert track.dtype.names[-1] == "stationary"
-    assert summary["warnings"] == []
+    assert track.dtype.names[-2:] == ("stationary", "trusted")
+    assert summary["warnings"] == summary["faults"] == []
+    assert track["trusted"].all()
     assert summary["distance_m"] == pytest.approx(
         np.hypot(np.diff(track["east"]), np.diff(track["north"])).sum(), rel=0.05
     )

@@ -96,6 +96,7 @@ class Estimate:
     left_out: frozenset[str] = frozenset()  # names of aids, and "imu"
     alarm: Alarm = _NO_ALARM  # the last time that an aid which had earned a say contradicted the others
     doubted_until_ns: int = -(2**63)  # since any aid did
+    strain_s: float = 0.0  # misfit short of an alarm, summed since `left_out` last grew
     gap_ns: int = -(2**63)  # the end of the last gap in the IMU's samples
     trusted: bool = True  # whether the stated sigmas can be believed
 

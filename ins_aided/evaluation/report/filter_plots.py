@@ -61,7 +61,7 @@ def fault_figure(faults: Sequence[Mapping[str, Any]], seconds: Array, trusted: A
     edges = np.flatnonzero(np.diff(np.r_[1.0, trusted, 1.0]))
     spans = {"not trusted": seconds[np.minimum(edges, len(seconds) - 1)].reshape(-1, 2).tolist()}
     for fault in faults:
-        spans.setdefault(fault["sensor"], []).append((fault["start_s"], fault["end_s"]))
+        spans.setdefault(fault["sensor"], []).append([fault["start_s"], fault["end_s"]])
     figure = new_figure(0.9 + 0.35 * len(spans))
     panel = figure.subplots()
     timeline.dress(panel, "")

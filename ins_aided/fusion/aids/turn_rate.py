@@ -74,6 +74,8 @@ class TurnRate(Aid[Input]):
         rate, speed_m_s, gain = dot(up, rate_body), sums.speed_m_s / sums.readings, 1.0 + values.item(scale)
         jacobian = np.zeros((3, estimate.states.size))
         put_gyro_columns(jacobian, 0, (scaled(up, gain), ZERO, ZERO), values, rate_body)
+        # The rate about the vehicle's vertical changes with the mounting's pitch, though not with its yaw.
+        jacobian[0, layout.MOUNTING.start] = gain * (rate_body[2] * up[0] - rate_body[0] * up[2])
         # On a straight path, the gyros' own errors and the ground's jolts would teach the scale.
         noise_rad_s = 3.0 * math.sqrt(estimate.variances(layout.GYRO_BIAS)[2]) + _STEERED_RAD_S
         jacobian[0, scale], jacobian[0, curvature] = rate * (abs(rate) > noise_rad_s), speed_m_s

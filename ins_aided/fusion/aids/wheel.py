@@ -133,10 +133,11 @@ class Wheel(Aid[WheelSpeed]):
         tie_frame_to_vehicle(estimate)
 
     def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
+        if estimate.recall(self.Memory).resting_ns is None:  # a dead encoder reads zero too
+            estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
 
     def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
-        """Without GNSS to side with the estimate, turning wheels are believed. A dead encoder's zero never is."""
+        """Without GNSS to side with the estimate, turning wheels are believed."""
         backed = estimate.is_placed(_PATIENCE_S)
         if backed or reading.speed_m_s == 0.0 or self.rejected_for_s(estimate) < _PATIENCE_S:
             return False

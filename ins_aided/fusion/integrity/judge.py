@@ -28,6 +28,7 @@ from ins_aided.fusion.integrity.suspects import (
     patience_s,
     suspects,
     take_back,
+    unlikeliness,
 )
 from ins_aided.fusion.journal import Break
 from ins_aided.fusion.stand_in import wheel_turn_rate
@@ -166,18 +167,27 @@ class Judge:
     def _choose(self, branches: list[_Branch], fallback: History, onset_ns: int, opened_ns: int) -> None:
         for case in self._cases:
             case.probation = None
-        branches = sorted(branches, key=lambda branch: branch.is_doubted)
+        branches = sorted(branches, key=partial(self._rank, onset_ns=onset_ns))
         if branches and branches[0].history.estimate:
             self.main, self._heard_ns = branches[0].history, self._now_ns
             self._cases.append(case := _Case(branches[0].suspect, onset_ns, opened_ns, branches[1:], fallback))
             # Some faults show only in some manoeuvres, so one who relapses is tried for longer.
-            acquitted_ns, probation_ns = self._acquittals.get(case.suspect.sensor, (_NEVER_NS, 0))
-            if onset_ns < acquitted_ns + _RELAPSE_NS:
+            if probation_ns := self._last_probation_ns(case.suspect, onset_ns):
                 case.probation_ns = min(3 * probation_ns, _RELAPSE_NS)
         else:  # no one suspect explains it, so each aid finds its own way back
             self.main = fallback if fallback.estimate else self.main
             self._heard_ns = self._now_ns + _PAUSE_WITHOUT_CULPRIT_NS
             self._dismiss_all()
+
+    def _rank(self, branch: _Branch, onset_ns: int) -> tuple[bool, float]:
+        assert branch.history.estimate
+        relapses = bool(self._last_probation_ns(branch.suspect, onset_ns))
+        return branch.is_doubted, unlikeliness(branch.suspect, branch.history.estimate, relapses)
+
+    def _last_probation_ns(self, suspect: Suspect, onset_ns: int) -> int:
+        """Zero unless the sensor was taken back only lately."""
+        acquitted_ns, probation_ns = self._acquittals.get(suspect.sensor, (_NEVER_NS, 0))
+        return probation_ns if onset_ns < acquitted_ns + _RELAPSE_NS else 0
 
     def _convict_frozen_imu(self) -> None:
         assert self._imu.since_ns is not None

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _GROSS_FOR_S = 0.5  # raises the alarm; a single reading never does
 _LARGEST_LEVEL = 2.0
+_STRAINED_SHARE = 0.5  # of what counts toward an alarm
 _TREND_TIME_S, _TREND_SIGMAS = 3.0, 7.0  # real errors last, so a sound sensor reaches 5
 _EXCUSED_AFTER_GAP_NS = 10 * NS_PER_S
 _DOUBT_LASTS_NS = 3 * NS_PER_S // 2
@@ -32,6 +33,8 @@ def note_misfit(estimate: Estimate, aid: "Aid[Any]", innovation: Innovation, rep
     if gain:
         x, y, z = kept * x + gain * new_x, kept * y + gain * new_y, kept * z + gain * new_z
     excess = max(size / gate_sigmas, math.sqrt(x * x + y * y) / _TREND_SIGMAS) / leniency - 1.0
+    if excess > -_STRAINED_SHARE:
+        estimate.strain_s += min(step_s, _GROSS_FOR_S) * min(excess + _STRAINED_SHARE, 1.0)
     if excess > 0.0 or level:
         since_ns = since_ns if level else now_ns - round(step_s * NS_PER_S)
         level += min(step_s / _GROSS_FOR_S, 0.9) * (excess if excess < 1.0 else 1.0)

@@ -12,9 +12,11 @@ from ins_aided.fusion.estimate import Estimate
 from ins_aided.sensors.samples import NS_PER_S
 
 IMU = "imu"
-# Where the data cannot tell, the first is blamed. Wheels slip and fixes jump far more often than an IMU fails, and
+# Where the data cannot tell, the likeliest is blamed. Wheels slip and fixes jump far more often than an IMU fails, and
 # fixes seldom stray just along the track, which is all that the wheels could explain.
-_LIKELIEST_FIRST = ("wheel", "odometry", "gnss", "pose", "heading", "vehicle", IMU)
+# Each figure is the strain that leaving out another would have to cause before this one is blamed instead.
+_UNLIKELINESS_S = {"wheel": 0.0, "odometry": 0.05, "gnss": 0.1, "pose": 0.1, "heading": 0.1, "vehicle": 0.3, IMU: 0.6}
+_PER_AID_S = 0.05
 _PRESENT_NS = 3 * NS_PER_S
 _CLOSED_SHARE = 0.3  # of its largest miss
 # A steady offset that outlasts this is taken for the estimate's own. With odometry that drifts more slowly.
@@ -30,7 +32,7 @@ class Suspect(NamedTuple):
 
 
 def suspects(aids: Sequence[Aid[Any]], estimate: Estimate) -> list[Suspect]:
-    """The likeliest first. One that is part of another comes before it."""
+    """One that is part of another comes before it."""
     present: dict[str, set[str]] = {}
     for aid in aids:
         if aid.sensor and aid.name not in estimate.left_out and _is_present(estimate, aid.name):
@@ -43,12 +45,17 @@ def suspects(aids: Sequence[Aid[Any]], estimate: Estimate) -> list[Suspect]:
         found.append(Suspect("vehicle", frozenset(present["vehicle"] | present["wheel"])))
     if IMU not in estimate.left_out:
         found.append(Suspect(IMU, frozenset((IMU,))))
-    order = {sensor: place for place, sensor in enumerate(_LIKELIEST_FIRST)}
-    return sorted(dict.fromkeys(found), key=lambda each: order.get(each.sensor, 0))
+    return list(dict.fromkeys(found))
+
+
+def unlikeliness(suspect: Suspect, without: Estimate, relapses: bool) -> float:
+    """`without` is the estimate that has done without it."""
+    prior_s = -0.1 if relapses else _UNLIKELINESS_S.get(suspect.sensor, 0.0)
+    return without.strain_s + prior_s + _PER_AID_S * len(suspect.aids)
 
 
 def leave_out(estimate: Estimate, suspect: Suspect) -> None:
-    estimate.left_out |= suspect.aids
+    estimate.left_out, estimate.strain_s = estimate.left_out | suspect.aids, 0.0
     _forget_misfits(estimate)
 
 
