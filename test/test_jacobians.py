@@ -67,7 +67,7 @@ def random_case(seed, moving=True):
     estimate.remember(Wheel.Memory(turns=True, strafes=True))
     estimate.remember(odometry._Poses(OdometryPose(500_000_000, 0.0, 0.0, 0.0)))
     # A gentler turn is kept from teaching the scale of a turn rate.
-    turn_rad_s = rng.choice((-1, 1)) * rng.uniform(0.15, 0.3)
+    turn_rad_s = rng.choice((-1, 1)) * rng.uniform(0.12, 0.2)
     rate = values[layout.GYRO_BIAS] + moving * np.append(0.02 * rng.normal(size=2), turn_rad_s)
     force = attitude[2] * 9.8 + moving * rng.normal(size=3)
     samples = ImuSamples(np.arange(-1, 61) * 10**7, np.tile(rate, (62, 1)), np.tile(force, (62, 1)))

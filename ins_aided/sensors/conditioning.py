@@ -20,6 +20,7 @@ TO_SI = {
     "T": 1.0,
     "uT": 1e-6,
     "gauss": 1e-4,
+    "normalised": 50e-6,
 }
 # Beyond the range of any IMU on a vehicle: 5,700 °/s and 200 g.
 _LARGEST_RATE_RAD_S = 100.0

@@ -34,7 +34,11 @@ class ImuSettings:
     )
     gyro_unit: str = setting("rad/s", "Unit of the incoming rates.", choices=("rad/s", "deg/s"))
     accel_unit: str = setting("m/s^2", "Unit of the incoming accelerations.", choices=("m/s^2", "g"))
-    mag_unit: str = setting("T", "Unit of the incoming magnetic field.", choices=("T", "uT", "gauss"))
+    mag_unit: str = setting(
+        "T",
+        "Unit of the incoming magnetic field; normalised takes 1 as 50 µT.",
+        choices=("T", "uT", "gauss", "normalised"),
+    )
     increments: bool = setting(False, "Each sample holds the change in angle and velocity since the last, not rates.")
     time_offset_s: float = _time_offset("the IMU's and the magnetometer's")
     gyro_range: float = setting(0.0, "Where the gyros clip; 0 to find it from the data.", "rad/s", 0, 100)

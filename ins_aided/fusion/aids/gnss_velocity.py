@@ -25,7 +25,7 @@ _LONGEST_DISTRUST_S = 60.0
 _UPWARD_DILUTION = 2.0
 _BIAS_M_S, _BIAS_LASTS_S = 0.02 * np.array((1.0, 1.0, _UPWARD_DILUTION)), 300.0
 _AGREED_S = 10.0
-_LOST_FOR_NS = 5 * NS_PER_S
+_LOST_FOR_NS = _NEW_HEADING_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
 
@@ -49,6 +49,10 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         seen_moving_ns: int | None = None  # if the last reading showed motion
         distrust_s: float = 0.0  # how long the readings must agree before they are fused again
 
+    class Waiting(NamedTuple):
+        turns: int = 0  # of the estimate
+        until_ns: int = 0
+
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._antenna_body = antenna_body(settings)
@@ -69,7 +73,12 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         observation = self.observe(estimate, epoch, reading)
         if not self._is_trusted(estimate, observation, reading.sigma_m_s):
             return self.decline(estimate, "it contradicts the fixes; it must be east, north and up")
-        return self.weigh(estimate, observation, reading)
+        # A new heading is loose enough to be turned to any frame, so the fixes have it to themselves at first.
+        if estimate.recall(self.Waiting).turns != estimate.turns:
+            estimate.remember(self.Waiting(estimate.turns, estimate.stamp_ns + _NEW_HEADING_NS))
+        return estimate.stamp_ns >= estimate.recall(self.Waiting).until_ns and self.weigh(
+            estimate, observation, reading
+        )
 
     def leniency(self, estimate: Estimate) -> float:
         """Among buildings it is often far out for seconds, and the gate deals with that."""

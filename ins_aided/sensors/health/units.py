@@ -114,7 +114,7 @@ def check_field(traces: Traces, settings: Settings, verdicts: Verdicts) -> None:
     if _FIELD_RANGES["T"][0] < strength_t < _FIELD_RANGES["T"][1]:
         finding = None
     elif 0.8 < raw < 1.25:
-        finding = Finding(f"{reads}: it is normalised, which is near enough to gauss", {"imu.mag_unit": "gauss"})
+        finding = Finding(f"{reads}: it is normalised", {"imu.mag_unit": "normalised"})
     elif unit:
         finding = Finding(f"{reads}: it is in {unit.replace('uT', 'µT')}", {"imu.mag_unit": unit})
     else:
