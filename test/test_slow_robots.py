@@ -60,8 +60,8 @@ def test_a_yaw_rate_that_the_driver_leaves_at_zero_is_not_used(lawn):
     assert (fusion.estimate.status("wheel_turn").fused, fusion.faults) == (0, [])
 
 
-def test_a_pitched_mounting_does_not_make_a_level_floor_a_ramp():
-    drive = mow(gnss=None, imu=replace(MOWER.imu, mounting_rpy_deg=(0.0, 5.0, 0.0)))
+def test_a_biased_accelerometer_does_not_make_a_level_floor_a_ramp():
+    drive = mow(legs=[Leg(5), Leg(2, 0.4), Leg(50)], gnss=None, imu=replace(MOWER.imu, accel_bias_m_s2=(0.7, 0.0, 0.0)))
     heights_m = [np.ptp(run_robot(drive.recording, vehicle__slope_deg=slope).trajectory["up"]) for slope in (3.0, 0.0)]
     assert heights_m[0] < 0.4 < 1.0 < heights_m[1]
 

@@ -73,6 +73,7 @@ class Aligner:
             mounting_sigma_rad=math.radians(max(settings.vehicle.mounting_sigma_deg, 1.0)),
             axle_sigma_m=settings.vehicle.axle_sigma_m + abs(settings.vehicle.axle_m[0] - settings.imu.position_m[0]),
             delay_sigma_s=settings.gnss.delay_sigma_s,
+            slip_sigma_m_s=5.0 * settings.vehicle.constraint_sigma,  # at an instant, where the setting is of a mean
         )
         self._inputs = RecentInputs(settings.gnss.sigma_m)
         self._fields: list[MagneticField] = []

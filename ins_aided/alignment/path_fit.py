@@ -27,6 +27,7 @@ class Vehicle(NamedTuple):
     mounting_sigma_rad: float
     axle_sigma_m: float
     delay_sigma_s: float
+    slip_sigma_m_s: float = _CONSTRAINT_SIGMA_M_S
 
 
 class PathFit:
@@ -100,7 +101,7 @@ def _no_slip_rows(window: Window, vehicle: Vehicle, forward: Array, velocity: Ar
     sideways = forward[epochs, :1] * along_y - forward[epochs, 1:2] * along_x
     by_mounting, by_yaw_bias = speeds_m_s * vehicle.mounting_sigma_rad, speeds_m_s * middles_s * _YAW_BIAS_RAD_S
     causes = np.array((by_mounting, by_yaw_bias, window.means[epochs, 2] * vehicle.axle_sigma_m))
-    return _whitened(sideways, causes.T @ causes + np.diag(_CONSTRAINT_SIGMA_M_S**2 + (0.02 * speeds_m_s) ** 2))
+    return _whitened(sideways, causes.T @ causes + np.diag(vehicle.slip_sigma_m_s**2 + (0.02 * speeds_m_s) ** 2))
 
 
 def _rows_of_both_axes(table: Array) -> Array:

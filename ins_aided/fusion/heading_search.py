@@ -25,6 +25,7 @@ _OUTLIER_SIGMAS = 6.0
 _LONGEST_STEP_S = 10.0
 _DRIFT_LASTS_S, _MEASURED_DRIFT_LASTS_S = 10.0, 1.0
 _TIMING_S = 0.1
+_SURELY_MOVING_SIGMAS = 3.0
 
 
 class _Search(NamedTuple):
@@ -32,15 +33,16 @@ class _Search(NamedTuple):
     state: Array = np.zeros(8)
     covariance: Array = np.zeros((8, 8))
     spreads: Array = np.zeros(2)  # the variances that the error and the drift were given last
+    left_out: frozenset[str] = frozenset()  # a search does not go on with other sensors than it began with
 
 
 def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error_lasts_s: float) -> bool:
     """Takes a fix, and turns the estimate once that settles the heading. False if no heading can fit."""
-    last, state, covariance, spreads_before = estimate.recall(_Search)
+    last, state, covariance, spreads_before, left_out = estimate.recall(_Search)
     step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
     drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
     spreads = np.array((sigma_m**2, drift.trace() + 1e-12))
-    if last is None or step_s > _LONGEST_STEP_S:
+    if last is None or step_s > _LONGEST_STEP_S or left_out != estimate.left_out:
         variances = np.repeat((1e6, _SCALES[1] ** 2, *spreads), 2)
         state, covariance = np.r_[sighting.fix_m, np.zeros(6)], np.diag(variances)
     else:
@@ -67,7 +69,7 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         return True
     state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
     covariance = 0.5 * (covariance + covariance.T)
-    estimate.remember(_Search(sighting, state, covariance, spreads))
+    estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
     if sigma_rad < _FOUND_RAD and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
         estimate.remember(_Search())
@@ -75,7 +77,7 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)
     scale, spread = math.hypot(*state[_TURN]), 3.0 * math.sqrt(abs(covariance[_TURN, _TURN].trace()))
     fits = _SCALES[0] < scale + spread and scale - spread < _SCALES[1]
-    return fits or estimate.stationary or not estimate.has_odometry(2.0)
+    return fits or estimate.stationary or estimate.speed_m_s**2 < _SURELY_MOVING_SIGMAS**2 * spreads[1]
 
 
 def _turn(vector: Array) -> Array:

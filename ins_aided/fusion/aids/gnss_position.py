@@ -10,6 +10,7 @@ from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
 from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at, doubt_jump
 from ins_aided.fusion.estimate import Estimate, Misfit
+from ins_aided.fusion.fix_motion import watch_fixes
 from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
 from ins_aided.fusion.heading_search import search_heading
 from ins_aided.fusion.integrity.misfit import raise_alarm
@@ -91,6 +92,7 @@ class GnssPosition(Aid[Fix]):
         if not estimate.place_known:
             self._anchor(estimate, reading)
         if self.name not in estimate.left_out:
+            watch_fixes(estimate, reading, self._sigmas_m(estimate, reading)[0], self.interval_s(estimate))
             self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
         observation = self.observe(estimate, epoch, reading)

@@ -13,6 +13,7 @@ from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
 from ins_aided.fusion.aids.ride import CALMED_TO, CRAWL_M_S, Ride
 from ins_aided.fusion.aids.wheel import wheels_rest
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.fix_motion import FixMotion
 from ins_aided.fusion.lookback import changes_since
 from ins_aided.fusion.states import XYZ, Quantity
 from ins_aided.fusion.update import Observation
@@ -64,6 +65,8 @@ class ZeroVelocity(Aid[Standstill]):
     def _is_plausible(self, estimate: Estimate, epoch: Epoch, standstill: Standstill) -> bool:
         moving_ns, ride = estimate.recall(GnssVelocityAid.Memory).seen_moving_ns, estimate.recall(Ride.Memory)
         if moving_ns is not None and estimate.stamp_ns - moving_ns < _GNSS_VETO_NS:
+            return False
+        if estimate.stamp_ns < estimate.recall(FixMotion).moving_until_ns and not wheels_rest(estimate):
             return False
         spreads, speed_m_s = estimate.variances(layout.NAVIGATION), estimate.speed_m_s
         if not standstill.sure and speed_m_s + 2.0 * math.sqrt(max(spreads[layout.VELOCITY])) > CRAWL_M_S:
