@@ -66,10 +66,53 @@ OUTAGE_COLUMNS = ["outage (m)", "% of distance", "inside the 99 % ellipse", "med
 def drives(scores: Scores, _: Path) -> str:
     rows = {name: (scores.of(name), scores.of(name, "imu-only"), scores.of(name, "aided")) for name in CARS}
     rows["kingston_urban, wheel speed"] = scores.of("kingston_urban", wheel=True), None, None
-    rows["husky_lot, wheel speed"] = scores.of("husky_lot", flags="--config diff_drive", wheel=True), None, None
     return table(
         ["drive", *OUTAGE_COLUMNS, "IMU only (m)", "all GNSS (m)"],
         ([name, *outage_cells(outage), metres(alone), metres(aided)] for name, (outage, alone, aided) in rows.items()),
+    )
+
+
+def robots(scores: Scores, scratch: Path) -> str:
+    """The drive folder of husky_lot lacks the wheels' yaw rate, so it is converted from the bag."""
+    mounting = ["imu.mounting_rpy_deg=90,0,-90", "imu.position_m=0,-0.3,0.52"]
+    convert = [
+        sys.executable,
+        "-m",
+        "ins_aided",
+        "convert",
+        DATA / "bags" / "husky_lot.bag",
+        "--out",
+        scratch / "husky",
+    ]
+    subprocess.run(convert, check=True, capture_output=True)
+    preset = "--config diff_drive"
+    mounted = " --set ".join((preset, *mounting))
+    rows = {
+        "husky_lot": [scores.of(scratch / "husky", protocol, mounted, True) for protocol in ("outage", "aided")],
+        **{
+            name: [None, scores.of(name, "aided", preset, True)] for name in ("pathfinder_straight", "pathfinder_stops")
+        },
+    }
+    return table(
+        ["drive", *OUTAGE_COLUMNS, "all GNSS (m)"],
+        (
+            [name, *(outage_cells(outage) if outage else "––––"), metres(aided)]
+            for name, (outage, aided) in rows.items()
+        ),
+    )
+
+
+def trials(_: Scores, __: Path) -> str:
+    command = [sys.executable, DATA.parent / "robots" / "trials.py", "--seeds", *map(str, range(10))]
+    command += ["--command", f"{RUN} {{drive}} --out {{out}} {{flags}}"]
+    printed, rows = subprocess.run(command, capture_output=True, text=True, check=False).stdout, {}
+    for verdict, name, said in re.findall(r"^(ok|FAIL) +(\w+) \d+: (.*)", printed, re.MULTILINE):
+        rows.setdefault(name, []).append(said.split()[0] if verdict == "ok" else None)
+    print(*(line for line in printed.splitlines() if line.startswith("FAIL")), sep="\n", file=sys.stderr)
+    held = {name: [float(figure) for figure in figures if figure] for name, figures in rows.items()}
+    return table(
+        ["trial", "seeds of 10 that hold", "largest error, median of those (m)"],
+        ([f"`{name}`", str(len(each)), f"{np.median(each):.2f}"] for name, each in held.items()),
     )
 
 
@@ -126,7 +169,7 @@ def stops(_: Scores, scratch: Path) -> str:
 
 
 def main() -> None:
-    tables = {function.__name__: function for function in (drives, harder, hidden, ablation, stops)}
+    tables = {function.__name__: function for function in (drives, robots, trials, harder, hidden, ablation, stops)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
     parser.add_argument("--scorer", type=Path, default=DATA.parent / "tools" / "score_drive.py")

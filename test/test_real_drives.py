@@ -23,7 +23,9 @@ from ins_aided.recordings.drive_folder import read_drive, read_reference
         ("kitti_0028", "outage", 4.3),
         ("kitti_0028", "imu-only", 8),
         ("kingston_urban", "imu-only", 60),
-        ("husky_lot", "outage", 8),
+        ("husky_lot", "outage", 5),
+        ("pathfinder_straight", "aided", 0.1),
+        ("pathfinder_stops", "aided", 2.5),
     ],
 )
 def test_the_independent_score(drives, drive, protocol, limit_m):

@@ -26,5 +26,5 @@ def watch_fixes(estimate: Estimate, fix: Fix, sigma_m: float, step_s: float) -> 
         since = fix
     north_rad, east_rad = fix.place[0] - since.place[0], (fix.place[1] - since.place[1]) * math.cos(fix.place[0])
     if SEMI_MAJOR_AXIS_M * math.hypot(north_rad, east_rad) > _LEAST_M + _SIGMAS * sigma_m:
-        since, moving_until_ns = fix, fix.stamp_ns + 3 * (fix.stamp_ns - since.stamp_ns) // 2
+        since, moving_until_ns = fix, fix.stamp_ns + 2 * (fix.stamp_ns - since.stamp_ns)
     estimate.remember(FixMotion(since, fix.place, moving_until_ns))

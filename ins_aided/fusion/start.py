@@ -19,7 +19,8 @@ from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of, nav_state
 
 NAME = "alignment"
-_RESTING_SIGMA_M_S, _CRAWL_M_S = 0.1, 1.0
+_RESTING_SIGMA_M_S = 0.1
+_BACKING_M_S, _CRAWL_M_S = 0.05, 1.0
 _CONTRADICTION_RAD = math.radians(30.0)
 _DOUBTS_TO_START_AGAIN = 3
 # A gyro can be further off than its stated spread, and only a stop would show that at once.
@@ -70,7 +71,7 @@ def _has_left_origin(estimate: Estimate, settings: Settings) -> bool:
 def _saw_it_reverse(estimate: Estimate, alignment: Alignment) -> bool:
     """At a crawl the aligner can only guess that the vehicle drives forward."""
     forward_m_s = (estimate.velocity_nav @ estimate.nav_from_body)[0]
-    backward = forward_m_s < -0.5 * alignment.velocity_body_m_s[0] and _has_seen_its_speed(estimate)
+    backward = forward_m_s < -_BACKING_M_S and _has_seen_its_speed(estimate)
     return bool(backward and 0.0 < alignment.velocity_body_m_s[0] < _CRAWL_M_S)
 
 
