@@ -34,7 +34,9 @@ def test_the_independent_score(drives, drive, protocol, limit_m):
         pytest.skip(f"there is no scorer at {scorer}")
     command = f"{shlex.quote(sys.executable)} -m ins_aided run {{drive}} --out {{out}}"
     options = (
-        ["--command", f"{command} --config diff_drive", "--wheel"] if drive == "husky_lot" else ["--command", command]
+        ["--command", f"{command} --config diff_drive", "--wheel"]
+        if drive.startswith(("husky", "pathfinder"))
+        else ["--command", command]
     )
     score = json.loads(
         subprocess.check_output([sys.executable, scorer, drives / drive, "--protocol", protocol, *options])
