@@ -26,9 +26,10 @@ class Blindness(NamedTuple):
 
 
 class Doubt(NamedTuple):
-    """What the position's stated sigma gets on top of the filter's own."""
+    """What the stated sigmas get on top of the filter's own."""
 
     wander_m: float = 0.0  # for fixes that wander more than they state
+    heading_factor: float = 1.0  # on the variance of the heading that they have given
     # The estimate has given way to a fix or a pose, and may have been right.
     jump_m: float = 0.0
     jump_ns: int = 0

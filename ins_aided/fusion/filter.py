@@ -24,15 +24,14 @@ from ins_aided.fusion.dynamics import predict
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.fusion.grade import infer_gyro_grade
 from ins_aided.fusion.journal import Break
-from ins_aided.fusion.noise import process_noise, review_drift, review_noise
+from ins_aided.fusion.noise import allow_for_gap, process_noise, review_drift, review_noise
 from ins_aided.fusion.stand_in import predict_without_imu
 from ins_aided.fusion.start import take_alignment
 from ins_aided.fusion.states import ErrorState
-from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S, Reading, Standstill
 from ins_aided.settings import Settings
 
-_LONG_GAP_S = 0.5
 FilterInput = Reading | Standstill | Alignment
 # In the order in which they are fused. A stop comes first, since the others ask whether the vehicle stands.
 AIDS: tuple[type[Aid[Any]], ...] = (
@@ -82,8 +81,8 @@ class Filter:
             if aid.states and aid.states[-1] not in estimate.states.places:
                 aid.join(estimate)
 
-        if epoch.longest_step_s > _LONG_GAP_S:
-            estimate.gap_ns = epoch.end_ns
+        if epoch.longest_step_s > GAP_S:
+            allow_for_gap(estimate, epoch)
         with_imu = "imu" not in estimate.left_out
         if with_imu:
             predict(estimate, epoch, process_noise(estimate, epoch, self._settings))

@@ -29,6 +29,8 @@ _CREEP_M = 0.002
 # In a gap, the vehicle may have turned or braked unseen.
 _UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
 
+_SLOW_M_S, _SPOT_TURN_RAD_S = 2.0, 0.3
+
 _REVIEW_NS = 8 * NS_PER_S
 _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stretch before it
 _LEAST_FACTOR, _FIRST_FACTOR, _LARGEST_FACTOR = 0.03, 3.0, 10.0
@@ -84,6 +86,16 @@ def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packe
         epoch.longest_step_s,
         skidding(estimate) * estimate.speed_m_s * epoch.duration_s if estimate.has_odometry(2.0) else 0.0,
     )
+
+
+def allow_for_gap(estimate: Estimate, epoch: Epoch) -> None:
+    """Beyond the noise of any gap: a slow vehicle can turn on the spot."""
+    if epoch.longest_step_s > 2.0 * GAP_S:
+        estimate.gap_ns = epoch.end_ns
+    if estimate.speed_m_s < _SLOW_M_S and not estimate.stationary:
+        estimate.covariance[layout.HEADING, layout.HEADING] += (
+            min(_SPOT_TURN_RAD_S * (epoch.longest_step_s - GAP_S), 1.0) ** 2
+        )
 
 
 def review_noise(estimate: Estimate, epoch: Epoch) -> None:

@@ -42,7 +42,6 @@ class Solution(NamedTuple):
     covariance: Array  # of position, attitude and velocity, in that order
     twist_covariance: Array  # of the velocity on the vehicle's own axes
     stationary: bool
-    trusted: bool = True  # whether the covariances can be believed
 
 
 class Placing(NamedTuple):
@@ -54,6 +53,7 @@ class Placing(NamedTuple):
     plane_from_ecef: Array
     fix_delay: int  # where that state lies, or 0
     doubt_m: float  # on top of the position's own sigma
+    heading_factor: float  # on the heading's variance
     place_known: bool
     heading_known: bool
     stationary: bool
@@ -61,7 +61,8 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
-    doubt_m = estimate.recall(Doubt).at(estimate.stamp_ns) if estimate.heading_known else unplaced_m(estimate)
+    doubt = estimate.recall(Doubt)
+    doubts = doubt.at(estimate.stamp_ns) if estimate.heading_known else unplaced_m(estimate), doubt.heading_factor
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,
@@ -69,7 +70,7 @@ def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
         plane.origin_ecef,
         plane.plane_from_ecef,
         delay.start,
-        doubt_m,
+        *doubts,
         *flags,
     )
 
@@ -92,13 +93,13 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
         covariance=covariance,
         twist_covariance=twist_covariance,
         stationary=stationary,
-        trusted=estimate.trusted,
     )
 
 
 @kernel_part
 def widen(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
     """What the filter's own leaves out. With a place but no heading, the map faces east and the vehicle any way."""
+    covariance[5, 5] *= placing.heading_factor
     covariance[0, 0] += placing.doubt_m**2
     covariance[1, 1] += placing.doubt_m**2
     if placing.place_known and not placing.heading_known:

@@ -143,7 +143,7 @@ class EkfFusion(InsNode):
             solution = solution_of(estimate, np.array(self.settings.imu.position_m))
             pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
             self._map_to_odom.add(solution.stamp_ns, pose)
-            self._visuals.add(pose, solution, self._fusion.faults)
+            self._visuals.add(pose, solution, estimate.trusted, self._fusion.faults)
 
     def _look_up_levers(self) -> None:
         old = self.settings

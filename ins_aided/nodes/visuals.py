@@ -46,7 +46,7 @@ class Visuals:
             self._fixes.append(Point())
             messages.put_vector(self._fixes[-1], position_m)
 
-    def add(self, pose: Pose, solution: Solution, faults: list[Fault]) -> None:
+    def add(self, pose: Pose, solution: Solution, trusted: bool, faults: list[Fault]) -> None:
         stamp_ns, frame = solution.stamp_ns, self._settings.map_frame
         if math.dist(pose.position_m.tolist(), self._last_m) > _SPACING_M:
             self._last_m = pose.position_m.tolist()
@@ -65,7 +65,7 @@ class Visuals:
             messages.put_vector(stop.pose.position, pose.position_m)
             fixes.action = Marker.ADD if self._fixes else Marker.DELETE
             stop.action = Marker.ADD if solution.stationary else Marker.DELETE
-            label = self._fault_label(stamp_ns, pose, solution.trusted, faults)
+            label = self._fault_label(stamp_ns, pose, trusted, faults)
             self._markers_out.publish(MarkerArray(markers=[fixes, stop, label]))
 
     def _fault_label(self, stamp_ns: int, pose: Pose, trusted: bool, faults: list[Fault]) -> Any:

@@ -52,9 +52,9 @@ class Trajectory:
     def __len__(self) -> int:
         return len(self._stamps_ns)
 
-    def append(self, solution: Solution) -> None:
+    def append(self, solution: Solution, trusted: bool = True) -> None:
         _fill(
-            self._new_row(solution.stamp_ns, solution.trusted),
+            self._new_row(solution.stamp_ns, trusted),
             solution.place or _NOWHERE,
             vector_at(solution.position_m, 0),
             vector_at(solution.velocity_m_s, 0),

@@ -284,7 +284,7 @@ class Player(Node):
                     covariance=covariance,
                     twist_covariance=twist_covariance,
                     stationary=stamp_ns in self._resting_ns,
-                    trusted=trusted,
-                )
+                ),
+                trusted,
             )
         return trajectory

@@ -36,7 +36,7 @@ _TOO_FAR_TO_LINEARISE_M = 1000.0
 _PASSING_M_S = 2.0  # below this, receivers hold their position on purpose
 _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only down to this many of theirs
 _VELOCITY_NOISE_M_S = 0.06
-_MUCH_BETTER = 4.0  # such a fix, as when RTK sets in, soon overrules what poorer ones have agreed on
+_MUCH_BETTER = 4.0
 _CODE_SIGMA_M = 0.3
 _UNDONE_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
@@ -69,6 +69,10 @@ class GnssPosition(Aid[Fix]):
     class Lost(NamedTuple):
         stamp_ns: int | None = None  # of the last message, if it had no fix
 
+    class Best(NamedTuple):
+        sigma_m: float = math.inf  # of the last seconds' fixes
+        stamp_ns: int = 0
+
     class Pace(NamedTuple):
         by_delay: Vector = ZERO  # of the last Jacobian
 
@@ -92,7 +96,9 @@ class GnssPosition(Aid[Fix]):
         if not estimate.place_known:
             self._anchor(estimate, reading)
         if self.name not in estimate.left_out:
-            watch_fixes(estimate, reading, self._sigmas_m(estimate, reading)[0], self.interval_s(estimate))
+            sigma_m = self._sigmas_m(estimate, reading)[0]
+            self._note_grade(estimate, sigma_m)
+            watch_fixes(estimate, reading, sigma_m, self.interval_s(estimate))
             self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
         observation = self.observe(estimate, epoch, reading)
@@ -175,6 +181,14 @@ class GnssPosition(Aid[Fix]):
         estimate.loosen(layout.ATTITUDE, np.array((0.005, 0.005, 0.03 * estimate.heading_known)) ** 2)
         return True
 
+    def _note_grade(self, estimate: Estimate, sigma_m: float) -> None:
+        """A much better fix, as when RTK sets in, soon overrules what poorer ones have agreed on."""
+        best_m, best_ns = estimate.recall(self.Best)
+        if best_m > _MUCH_BETTER * sigma_m:
+            estimate.note(self.name, estimate.status(self.name)._replace(trusted_since_ns=None))
+        if sigma_m <= best_m or estimate.stamp_ns - best_ns > _ESTABLISHED_S * NS_PER_S:
+            estimate.remember(self.Best(sigma_m, estimate.stamp_ns))
+
     def _is_proved(self, estimate: Estimate) -> bool:
         """Whether fixes have borne out the heading since it was last set, and since any gap in the IMU's samples."""
         (proved_m, since), sigma_m = estimate.recall(self.Proof), estimate.recall(self.Memory).sigma_m[0]
@@ -228,8 +242,6 @@ class GnssPosition(Aid[Fix]):
         by_odometry = estimate.has_odometry(2.0) and not estimate.stationary
         stated_m, interval_s = self._sigmas_m(estimate, fix), self.interval_s(estimate)
         memory, sigmas_m, shares, variances = estimate.recall(self.Memory), [], [], []
-        if memory.sigma_m[0] > _MUCH_BETTER * stated_m[0] * math.sqrt(max(memory.wander[0], 1.0)):
-            estimate.note(self.name, estimate.status(self.name)._replace(trusted_since_ns=None))
         for sigma_m, before_m, wander in zip(stated_m, memory.sigma_m, memory.wander, strict=True):
             larger = 1.0 if by_odometry else max(wander, 1.0)
             sigma_m *= math.sqrt(larger)
@@ -241,8 +253,8 @@ class GnssPosition(Aid[Fix]):
             variances.append(sigma_m**2 - (kept * before_m) ** 2)
         estimate.fade(estimate.place_of(self.error), np.array(shares), np.array(variances))
         if by_odometry:
-            wander_m = 0.5 * sigmas_m[0] * math.sqrt(max(memory.wander[0] - 1.0, 0.0))
-            estimate.remember(Doubt(wander_m, *estimate.recall(Doubt)[1:]))
+            excess = 0.25 * max(memory.wander[0] - 1.0, 0.0)
+            estimate.remember(Doubt(sigmas_m[0] * math.sqrt(excess), 1.0 + excess, *estimate.recall(Doubt)[2:]))
         estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
 
 
