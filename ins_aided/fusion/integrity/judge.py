@@ -24,6 +24,7 @@ from ins_aided.fusion.integrity.suspects import (
     Suspect,
     give_way,
     has_come_back,
+    has_dragged,
     leave_out,
     patience_s,
     suspects,
@@ -258,7 +259,7 @@ class Judge:
 
     def _is_trusted(self, estimate: Estimate) -> bool:
         blind = IMU in estimate.left_out and math.isnan(wheel_turn_rate(estimate))
-        disputed = self._unproven or any(case.disputed for case in self._cases)
+        disputed = self._unproven or any(case.disputed or has_dragged(estimate, case.suspect) for case in self._cases)
         return not (blind or disputed) and estimate.doubted_until_ns < self._now_ns
 
     def _dismiss_all(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.anchoring import doubt_jump
 from ins_aided.fusion.estimate import Estimate
 from ins_aided.sensors.samples import NS_PER_S
@@ -18,6 +19,7 @@ IMU = "imu"
 _UNLIKELINESS_S = {"wheel": 0.0, "odometry": 0.05, "gnss": 0.1, "pose": 0.1, "heading": 0.1, "vehicle": 0.3, IMU: 0.6}
 _PER_AID_S = 0.05
 _PRESENT_NS = 3 * NS_PER_S
+_DRAGGING_WANDER = 6.0
 _CLOSED_SHARE = 0.3  # of its largest miss
 # A steady offset that outlasts this is taken for the estimate's own. With odometry that drifts more slowly.
 _PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0, IMU: 5.0}
@@ -86,8 +88,13 @@ def has_come_back(estimate: Estimate, suspect: Suspect) -> bool:
     return suspect.sensor == IMU or (closed and bool(misfits))
 
 
+def has_dragged(estimate: Estimate, suspect: Suspect) -> bool:
+    """Whether it had been pulling at the estimate for longer than can be undone. Then it may be right at last."""
+    return GnssPosition.name in suspect.aids and estimate.recall(GnssPosition.Memory).wander[0] > _DRAGGING_WANDER
+
+
 def patience_s(estimate: Estimate, suspect: Suspect) -> float:
-    if suspect.sensor == "gnss" and estimate.has_odometry(2.0):
+    if suspect.sensor == "gnss" and estimate.has_odometry(2.0) and not has_dragged(estimate, suspect):
         return _GNSS_PATIENCE_ON_WHEELS_S
     return _PATIENCE_S.get(suspect.sensor, _USUAL_PATIENCE_S)
 
