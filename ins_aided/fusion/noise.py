@@ -53,7 +53,8 @@ class ProcessNoise(NamedTuple):
 
 
 class Review(NamedTuple):
-    shake_factor: float = 0.0  # once it has been learnt
+    shake_factor: float = 1.0
+    first_factor: float = _FIRST_FACTOR  # what is left of the wide start; only small corrections bring it down
     sums: tuple[float, ...] = (0.0, 0.0, 0.0)  # at the last review: the tilt corrections, and their expected square
 
 
@@ -70,9 +71,8 @@ def shake_factor_of(estimate: Estimate) -> float:
 
     It starts wide where fixes can bring it down and no wheels would hold the speed in an outage.
     """
-    if learnt := estimate.recall(Review).shake_factor:
-        return learnt
-    return _FIRST_FACTOR if estimate.place_known and "wheel" not in estimate.aids else 1.0
+    learnt, first, _ = estimate.recall(Review)
+    return first if first > learnt and estimate.place_known and "wheel" not in estimate.aids else learnt
 
 
 def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packed:
@@ -102,19 +102,20 @@ def review_noise(estimate: Estimate, epoch: Epoch) -> None:
     """Over several seconds the tilt corrections add up to the true drift, however the filter is tuned."""
     if epoch.end_ns // _REVIEW_NS == epoch.start_ns // _REVIEW_NS:
         return
-    (factor, before), ride = estimate.recall(Review), estimate.recall(Ride.Memory)
+    (factor, first, before), ride = estimate.recall(Review), estimate.recall(Ride.Memory)
     sums = (*estimate.corrections[:2].tolist(), estimate.tilt_variance_removed)
     about_x, about_y, expected = (now - then for now, then in zip(sums, before, strict=True))
     watched = estimate.is_placed(2.0) or estimate.has_odometry(2.0)
     stop_ns = estimate.status("zvu").trusted_since_ns
     stopped = stop_ns is not None and epoch.end_ns - stop_ns < _REVIEW_NS and ride.moving_shake > 0.0
     if expected > 0.0 and (ride.top_speed_m_s > 0.0 or (stopped and not watched)):
-        factor, ratio = shake_factor_of(estimate), min((about_x**2 + about_y**2) / expected, 9.0)
+        ratio = min((about_x**2 + about_y**2) / expected, 9.0)
         pace = _STOP_PACE if stopped and not watched else _REVIEW_PACE
         # The wheel constraint alone hardly shows pitch, so its small corrections are no sign of a small drift.
         least = _LEAST_FACTOR if watched or stopped else min(factor, 1.0)
         factor = min(max(factor * math.exp(pace * (ratio - 1.0)), least), _LARGEST_FACTOR)
-    estimate.remember(Review(factor, sums))
+        first = max(first * math.exp(pace * min(ratio - 1.0, 0.0)), least) if watched else first
+    estimate.remember(Review(factor, first, sums))
 
 
 def review_drift(estimate: Estimate, epoch: Epoch) -> None:

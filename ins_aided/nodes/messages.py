@@ -16,7 +16,7 @@ from ins_aided.kernels import Array
 from ins_aided.nodes import wire
 from ins_aided.recordings.bags.writer import Fields
 from ins_aided.recordings.messages import place_fields, stamp_ns_of
-from ins_aided.recordings.ros_inputs import ROS_INPUTS
+from ins_aided.recordings.ros_inputs import ROS_INPUTS, RosInput
 from ins_aided.sensors import samples
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.odometer import WheelErrors
@@ -73,9 +73,9 @@ def fix_message(stamp_ns: int, frame: str, place: Geodetic, covariance_enu: Arra
     return filled(stamped(NavSatFix(), stamp_ns, frame), place_fields(place, np.nan_to_num(covariance_enu)))
 
 
-def reading_message(reading: samples.Reading, stamp_ns: int, frame: str) -> Any:
+def reading_message(reading: samples.Reading, stamp_ns: int, frame: str, row: RosInput | None = None) -> Any:
     """As a driver would publish it."""
-    row = ROS_INPUTS[type(reading)]
+    row = row or ROS_INPUTS[type(reading)]
     return filled(class_of(row.types[0])(), row.fields(reading, stamp_ns, frame, frame))
 
 

@@ -35,9 +35,10 @@ from ins_aided.nodes.base import LATCHED, RELIABLE
 from ins_aided.nodes.executor import make_executor
 from ins_aided.nodes.readings import FROM_NODES
 from ins_aided.nodes.trust import NOT_TRUSTED, verdict_of
+from ins_aided.recordings.inputs import INPUT_OF_KIND
 from ins_aided.recordings.messages import fix_of, stamp_ns_of
 from ins_aided.recordings.recording import Recording
-from ins_aided.recordings.ros_inputs import IMU, ROS_INPUTS
+from ins_aided.recordings.ros_inputs import IMU, ROS_INPUTS, row_for_writing
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
@@ -67,14 +68,18 @@ def _offset_into_ros_time(stamps_ns: list[int]) -> int:
 
 
 class Player(Node):
-    def __init__(self, settings: Settings, check_nodes: Callable[[], None]) -> None:
+    def __init__(self, settings: Settings, check_nodes: Callable[[], None], recording: Recording | None = None) -> None:
+        """The recording decides the type of a topic that may have several."""
         super().__init__("replay")
         self._statuses: dict[str, tuple[dict[str, Any], list[str]]] = {}  # each node's facts and warnings
         self._sent = 0  # samples that should come through imu_bridge
         self._settings, self._check_nodes = settings, check_nodes
+        self._rows = {
+            kind: row_for_writing(kind, getattr(recording, INPUT_OF_KIND[kind].field, ())) for kind in ROS_INPUTS
+        }
         self._outputs = {
             row: self.create_publisher(messages.class_of(row.types[0]), row.topic, RELIABLE)
-            for row in (IMU, *ROS_INPUTS.values())
+            for row in (IMU, *self._rows.values())
         }
         self._odometry: list[bytes] = []
         self._planes: list[tuple[int, TangentPlane]] = []
@@ -116,11 +121,14 @@ class Player(Node):
                 self._aligned_ns, self._has_heading, self._begun_ns = None, False, done[0].start_ns
             due = bisect_right(reading_stamps_ns, done[-1].end_ns) if done else handed
             for reading in readings[handed:due]:
+                row = self._rows[type(reading)]
                 its_frame = self._settings.map_frame if isinstance(reading, MapPose) else frame
-                message = messages.reading_message(reading, reading.stamp_ns + self._offset_ns, its_frame)
-                self._outputs[ROS_INPUTS[type(reading)]].publish(message)
-            for stamp_ns, row in zip(part.stamps_ns.tolist(), np.hstack((part.gyro, part.accel)).tolist(), strict=True):
-                self._outputs[IMU].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), row))
+                message = messages.reading_message(reading, reading.stamp_ns + self._offset_ns, its_frame, row)
+                self._outputs[row].publish(message)
+            for stamp_ns, signals in zip(
+                part.stamps_ns.tolist(), np.hstack((part.gyro, part.accel)).tolist(), strict=True
+            ):
+                self._outputs[IMU].publish(wire.pack_imu(stamp_ns + self._offset_ns, frame.encode(), signals))
             handed, epochs = due, epochs + len(done)
             if done:
                 played_s += sum(epoch.duration_s for epoch in done)
@@ -167,7 +175,7 @@ class Player(Node):
         takers = Aligner.takes, StopDetector.takes, (*HealthMonitor.takes, *Fusion(self._settings).takes), odom_takes
         # What the stages get from another node, imu_bridge alone takes from the driver.
         counts = {
-            row: 1 if kind in FROM_NODES else sum(kind in each for each in takers) for kind, row in ROS_INPUTS.items()
+            row: 1 if kind in FROM_NODES else sum(kind in each for each in takers) for kind, row in self._rows.items()
         }
         needed = ("ins/imu", *(row.topic for row in self._outputs), *(topic for topic, *_ in FROM_NODES.values()))
 

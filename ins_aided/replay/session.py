@@ -37,7 +37,7 @@ def replay(
         stack.start()
         os.environ["ROS_LOG_DIR"] = logs
         rclpy.init(args=["--ros-args", "-r", f"__ns:={namespace}"], signal_handler_options=SignalHandlerOptions.NO)
-        player = Player(settings, stack.check)
+        player = Player(settings, stack.check, recording)
         try:
             trajectory = player.play(recording, speed, on_progress)
         finally:
