@@ -89,7 +89,8 @@ def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float, of_t
     estimate.loosen(heading, np.array([sigma_rad**2]))
     if estimate.place_known:  # its position has followed the fixes, not the motion
         estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION].copy())
-        estimate.loosen(layout.POSITION, unplaced_m(estimate) ** 2 * np.array((1.0, 1.0, 0.0)))
+        swing_m = 2.0 * math.hypot(*estimate.states.settings.imu.position_m[:2])  # the turn is about the IMU
+        estimate.loosen(layout.POSITION, (unplaced_m(estimate) + swing_m) ** 2 * np.array((1.0, 1.0, 0.0)))
     estimate.heading_known, estimate.turns = True, estimate.turns + 1
     _settle_earth_rate(estimate)
 
@@ -109,12 +110,10 @@ def tie_frame_to_vehicle(estimate: Estimate) -> None:
 
 
 def unplaced_m(estimate: Estimate) -> float:
-    """Without a heading, base_link may lie this far from the antenna's fixes, on any side."""
+    """Without a heading base_link is put on the antenna's fixes, and may lie this far from them on any side."""
     if estimate.heading_known or not estimate.place_known:
         return 0.0
-    settings = estimate.states.settings
-    imu_m = settings.imu.position_m[:2]
-    return math.dist(settings.gnss.antenna_m[:2], imu_m) + math.hypot(*imu_m)
+    return math.hypot(*estimate.states.settings.gnss.antenna_m[:2])
 
 
 def allow_for_any_direction(estimate: Estimate, epoch: Epoch) -> None:

@@ -82,7 +82,8 @@ class GnssPosition(Aid[Fix]):
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._antenna_body = antenna_body(settings)
+        self._antenna_body, (imu_x, imu_y, _) = antenna_body(settings), settings.imu.position_m
+        self._above_base_body = -float(imu_x), -float(imu_y), self._antenna_body[2]
 
     def fuse(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> bool:
         if not reading.usable:
@@ -126,7 +127,7 @@ class GnssPosition(Aid[Fix]):
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         delay, error = estimate.index_of(self.delay), estimate.place_of(self.error)
-        lever_m = self._antenna_body if estimate.heading_known else (0.0, 0.0, self._antenna_body[2])
+        lever_m = self._antenna_body if estimate.heading_known else self._above_base_body
         miss_m, jacobian, velocity_m_s = self._miss(estimate, epoch, reading, lever_m)
         rows = 3 if math.isfinite(reading.place.height_m) else 2
         if not estimate.heading_known:  # the motion points anywhere, so only the position can be read from the miss

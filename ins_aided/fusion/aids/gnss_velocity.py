@@ -25,6 +25,7 @@ _LONGEST_DISTRUST_S = 60.0
 _UPWARD_DILUTION = 2.0
 _BIAS_M_S, _BIAS_LASTS_S = 0.02 * np.array((1.0, 1.0, _UPWARD_DILUTION)), 300.0
 _AGREED_S = 10.0
+_CLOSE_SHARE, _CLOSE_M_S = 0.1, 0.2
 _LOST_FOR_NS = _NEW_HEADING_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
@@ -73,12 +74,14 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         observation = self.observe(estimate, epoch, reading)
         if not self._is_trusted(estimate, observation, reading.sigma_m_s):
             return self.decline(estimate, "it contradicts the fixes; it must be east, north and up")
-        # A new heading is loose enough to be turned to any frame, so the fixes have it to themselves at first.
+        # A new heading is loose enough to be turned to any frame, so at first the velocity must agree with it closely.
         if estimate.recall(self.Waiting).turns != estimate.turns:
             estimate.remember(self.Waiting(estimate.turns, estimate.stamp_ns + _NEW_HEADING_NS))
-        return estimate.stamp_ns >= estimate.recall(self.Waiting).until_ns and self.weigh(
-            estimate, observation, reading
-        )
+        if estimate.stamp_ns < estimate.recall(self.Waiting).until_ns:
+            (east, north), (miss_east, miss_north) = reading.velocity_enu_m_s[:2], observation.residual[:2]
+            if abs(east * miss_north - north * miss_east) > speed * (_CLOSE_SHARE * speed + _CLOSE_M_S):
+                return False
+        return self.weigh(estimate, observation, reading)
 
     def leniency(self, estimate: Estimate) -> float:
         """Among buildings it is often far out for seconds, and the gate deals with that."""
