@@ -148,6 +148,7 @@ def test_increments_become_the_rates_at_their_middles():
 def test_the_noise_of_clipped_epochs_covers_the_angle_that_is_missed(values):
     settings, true = changed(Settings(), values), numbered()
     true.accel[:, 0] = 0.0
+    true.accel[:] += np.random.default_rng(0).normal(0.0, 1e-3, true.accel.shape)  # a noiseless IMU never clips
     true.gyro[600:800, 2] += 1.4 * np.sin(np.linspace(0.0, np.pi, 200))
     clean = Conditioner(settings).imu(ImuSamples(true.stamps_ns, true.gyro.clip(-1.0, 1.0), true.accel))
     epochs = EpochCutter(20, settings.imu).cut(clean)

@@ -1,6 +1,7 @@
 """Faulty inputs, live: each is mended or named on /diagnostics, and once in the log."""
 
 import math
+import re
 import time
 
 import numpy as np
@@ -169,7 +170,8 @@ def test_faulty_sensors_are_named():
         ):
             rig.warned(name, words)
             assert rig.logged_once("all_nodes", words), words
-        rig.warned("ekf_fusion", "18.0 s")
+        warning = rig.warned("ekf_fusion", "gnss.time_offset_s to ")
+        assert float(re.search(r"time_offset_s to (-[\d.]+)", warning)[1]) == pytest.approx(-18.0, abs=0.3)
 
 
 def test_a_drive_with_bad_fixes_a_jump_a_gap_and_an_outage():
