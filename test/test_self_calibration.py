@@ -9,7 +9,7 @@ from simulated import BLOCK, CONSUMER_IMU, RECEIVER, SET_OFF, drive, horizontal_
 from ins_aided.fusion.calibration import learnt
 from ins_aided.navigator import Navigator
 from ins_aided.settings import Settings
-from ins_aided.simulation import Leg, Outage, Wheel
+from ins_aided.simulation import Gnss, Leg, Outage, Wheel
 
 
 @pytest.fixture(scope="module")
@@ -124,3 +124,11 @@ def test_what_is_older_than_the_history_is_counted():
     assert not fusion.estimate.place_known
     assert fusion.too_late["Fix"] > 60
     assert fusion.lateness_s["Fix"] == pytest.approx(3.0, abs=0.1)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_fixes_whose_error_is_all_fresh_are_neither_refused_nor_taken_as_late(seed):
+    simulated = drive([*SET_OFF, Leg(5, 12, 50)], seed, gnss=Gnss(rate_hz=5, noise_m=0.1, velocity_noise_m_s=0.05))
+    result = run(simulated.recording)
+    assert result.navigator.fusion.estimate.status("gnss_position").rejected == 0
+    assert horizontal_errors(simulated, result.trajectory, 11.0).max() < 0.7

@@ -61,7 +61,8 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
             noise[_DRIFT, _DRIFT] = fresh[1] / spreads[1] * rotation @ drift @ rotation.T
         state, covariance = transition @ state, transition @ covariance @ transition.T + noise
 
-    white = (WHITE_SHARE * sigma_m) ** 2 + 0.01**2 + (_TIMING_S * estimate.speed_m_s) ** 2
+    noisier = max(estimate.status("gnss_position").noise_factor, 1.0)
+    white = (WHITE_SHARE * sigma_m) ** 2 * noisier + 0.01**2 + (_TIMING_S * estimate.speed_m_s) ** 2
     residual, shared = np.array(sighting.fix_m) - _SEEN @ state, _SEEN @ covariance
     weight = np.linalg.inv(shared @ _SEEN.T + white * _ONE)
     if residual @ weight @ residual > _OUTLIER_SIGMAS**2:

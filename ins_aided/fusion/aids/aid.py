@@ -83,6 +83,10 @@ class Aid(Generic[Input]):
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Called with each innovation that has been fused."""
 
+    def least_noise_pace(self, estimate: Estimate) -> float:
+        """The least weight that one innovation has in the noise factor."""
+        return 0.0
+
     def join(self, estimate: Estimate) -> None:
         """Called before its first reading, if it has states."""
         estimate.carry(self.states)
@@ -120,7 +124,7 @@ class Aid(Generic[Input]):
         if ratio <= 1.0:
             self.learn(estimate, innovation)
             # Innovations tell about the noise only so far as they are made of it.
-            pace = min(step_s / _ADAPTATION_TIME_S, 0.1)
+            pace = max(min(step_s / _ADAPTATION_TIME_S, 0.1), self.least_noise_pace(estimate))
             excess = min(innovation.mean_square, _LARGEST_ADAPTING_SQUARE) - 1.0
             excess = min(excess, 0.0) if biased else excess  # a bias that passed for noise would hide itself
             factor = status.noise_factor * (1.0 + pace * innovation.noise_share * excess)

@@ -38,6 +38,8 @@ _BLIND_SIGMAS = 10.0  # fixes make good a drive in an unknown direction only dow
 _VELOCITY_NOISE_M_S = 0.06
 _MUCH_BETTER = 4.0
 _CODE_SIGMA_M = 0.3
+# A stated sigma does not say how much of it is fresh in each fix. Taken too small, that part passes for a delay.
+_FIRST_NOISE_FACTOR = 9.0
 _UNDONE_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
@@ -61,6 +63,7 @@ class GnssPosition(Aid[Fix]):
         sigma_m: Vector = ZERO  # of that part, at the last fix
         wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed it moves
         trend: Vector = ZERO  # recent normalised innovations, low-passed
+        evidence: float = 0.0  # how many fixes' worth of their noise the innovations have shown
 
     class Passing(NamedTuple):
         place: tuple[float, float] | None = None  # of the last fix, if it was fused at speed
@@ -94,6 +97,8 @@ class GnssPosition(Aid[Fix]):
         if reading.place[:2] == estimate.recall(self.Passing).place:
             estimate.remember(self.Passing(reading.place[:2], frozen=True))
             return self.decline(estimate, "the receiver repeats its last position")
+        if not estimate.recall(self.Memory).evidence:
+            estimate.note(self.name, estimate.status(self.name)._replace(noise_factor=_FIRST_NOISE_FACTOR))
         if not estimate.place_known:
             self._anchor(estimate, reading)
         if self.name not in estimate.left_out:
@@ -113,7 +118,7 @@ class GnssPosition(Aid[Fix]):
 
     def learn(self, estimate: Estimate, innovation: Innovation) -> None:
         """Innovations that keep their sign show that the error wanders faster than assumed."""
-        (sigma_m, wander, trend), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
+        (sigma_m, wander, trend, evidence), step_s = estimate.recall(self.Memory), min(self.interval_s(estimate), 2.0)
         if not estimate.heading_known:
             estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m[0])))
         if estimate.heading_known and not self._is_proved(estimate):
@@ -123,7 +128,12 @@ class GnssPosition(Aid[Fix]):
         trend = plus(scaled(trend, kept), innovation.normalised, math.sqrt(1.0 - kept**2))
         east, north, up = (min(part**2, 9.0) for part in trend)
         level = _adapted(wander[0], 0.5 * (east + north), step_s)
-        estimate.remember(self.Memory(sigma_m, (level, level, _adapted(wander[2], up, step_s)), trend))
+        wander = level, level, _adapted(wander[2], up, step_s)
+        estimate.remember(self.Memory(sigma_m, wander, trend, evidence + innovation.noise_share**2))
+
+    def least_noise_pace(self, estimate: Estimate) -> float:
+        """The factor begins as a running mean, in which its first value counts as one fix."""
+        return 1.0 / (1.0 + estimate.recall(self.Memory).evidence)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Fix) -> Observation:
         delay, error = estimate.index_of(self.delay), estimate.place_of(self.error)
@@ -256,7 +266,7 @@ class GnssPosition(Aid[Fix]):
         if by_odometry:
             excess = 0.25 * max(memory.wander[0] - 1.0, 0.0)
             estimate.remember(Doubt(sigmas_m[0] * math.sqrt(excess), 1.0 + excess, *estimate.recall(Doubt)[2:]))
-        estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), memory.wander, memory.trend))
+        estimate.remember(self.Memory((sigmas_m[0], sigmas_m[1], sigmas_m[2]), *memory[1:]))
 
 
 def _adapted(wander: float, trend_square: float, step_s: float) -> float:
