@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -9,13 +10,15 @@ from robots import during, mow, robot_settings, run_robot
 from simulated import BLOCK, SET_OFF, drive, horizontal_errors, run
 
 from ins_aided.cli.main import main
+from ins_aided.evaluation.offline import navigate
 from ins_aided.evaluation.report.verdict import _honesty
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import Wheel
 from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.status import fusion_warnings
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.navigator import Navigator
-from ins_aided.recordings.drive_folder import write_drive
+from ins_aided.recordings.drive_folder import read_drive, write_drive
 
 START_S, END_S = 29.0, 39.0  # on the second lane
 
@@ -90,6 +93,28 @@ def test_fixes_that_never_move_are_found_out_before_there_is_a_heading(lawn):
     stuck = [replace(fix, place=lawn.recording.fixes[0].place) for fix in lawn.recording.fixes]
     result = run_robot(replace(lawn.recording, fixes=stuck, imu=lawn.recording.imu[:1500]))
     assert [fault.sensor for fault in result.navigator.fusion.faults] == ["gnss"]
+
+
+def test_outvoted_fixes_cannot_start_the_filter_again_through_the_aligner(drives):
+    sound = read_drive(drives / "pathfinder_straight")
+    start_s = sound.imu.stamps_ns[0] / 1e9 + 24.0
+    step_m = np.array((3.5, -0.8, 0.0))
+    stepped = during(
+        sound.fixes, start_s, start_s + 29.0, lambda fix: replace(fix, place=TangentPlane(fix.place).place_of(step_m))
+    )
+    track, clean = (run_robot(each).trajectory for each in (replace(sound, fixes=stepped), sound))
+    assert np.hypot(track["east"] - clean["east"], track["north"] - clean["north"]).max() < 1.5
+
+
+def test_an_imu_that_is_taken_back_has_to_show_its_biases_again(lawn):
+    sigmas = []
+
+    def watch(_, estimate):
+        sigmas.append(("imu" in estimate.left_out, estimate.variances(layout.GYRO_BIAS)[2] ** 0.5))
+
+    navigate(FAULTS["frozen IMU"][0](lawn.recording), robot_settings(), on_step=watch)
+    ((without, again),) = [(was[1], now[1]) for was, now in pairwise(sigmas) if was[0] and not now[0]]
+    assert again > 3.0 * without
 
 
 def test_readings_that_come_late_give_the_same_verdict(lawn):

@@ -36,7 +36,8 @@ class _Doubts(NamedTuple):
 def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     if estimate is None:
         return _start(alignment, core, settings)
-    if not alignment.has_heading or estimate.left_out & {"imu", "nhc"}:  # the aligner relies on both
+    relied_on = {"imu", "nhc"} if alignment.at_rest else {"imu", "nhc", GnssPosition.name}
+    if not alignment.has_heading or estimate.left_out & relied_on:
         return estimate
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
     if not estimate.place_known and _has_left_origin(estimate, settings):

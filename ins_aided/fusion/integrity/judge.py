@@ -22,6 +22,7 @@ from ins_aided.fusion.integrity.frozen import FrozenImu
 from ins_aided.fusion.integrity.suspects import (
     IMU,
     Suspect,
+    doubt_biases,
     give_way,
     has_come_back,
     has_dragged,
@@ -239,6 +240,9 @@ class Judge:
         for rival in case.rivals if case.disputed else ():  # it may have been right all along
             assert rival.history.estimate
             _allow_for(estimate, rival.history.estimate)
+        if case.suspect.sensor == IMU:  # the fault may have lasted into the probation
+            _allow_for(estimate, without)
+            doubt_biases(estimate)
         speeds = [without.misfit(name).largest_miss for name in case.suspect.aids & {"wheel", "odometry"}]
         if speeds and self._now_ns - case.opened_ns > 3 * _PROBATION_NS:  # by now the IMU alone would accept anything
             self._unproven = probation.since_ns, max(speeds)

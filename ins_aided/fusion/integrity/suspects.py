@@ -26,6 +26,8 @@ _PATIENCE_S = {"gnss": 12.0, "pose": 10.0, "heading": 30.0, IMU: 5.0}
 _GNSS_PATIENCE_ON_WHEELS_S, _USUAL_PATIENCE_S = 60.0, 25.0
 _DRIFT = 0.3, 0.1, 0.1, 0.1  # of heading and velocity
 _BIAS_STEP = np.repeat((0.05, 0.5), 3)  # rad/s and m/s², that a knock or a new zeroing may have left
+_BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
+_SOAKED_SHARE = 0.1
 
 
 class Suspect(NamedTuple):
@@ -75,10 +77,15 @@ def give_way(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) -> 
     miss_m = max(estimate.misfit(name).miss * (name in suspect.aids) for name in ("gnss_position", "pose"))
     take_back(estimate, suspect, aids)
     if suspect.sensor == IMU:
-        estimate.loosen(slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop), _BIAS_STEP**2)
+        estimate.loosen(_BIASES, _BIAS_STEP**2)
     if miss_m:
         doubt_jump(estimate, miss_m)
         estimate.loosen(slice(layout.HEADING, layout.VELOCITY.stop), np.square(_DRIFT))
+
+
+def doubt_biases(estimate: Estimate) -> None:
+    """Of an IMU that has been at fault. They took up some of it, before it showed and while it was on probation."""
+    estimate.loosen(_BIASES, (_SOAKED_SHARE * _BIAS_STEP) ** 2)
 
 
 def has_come_back(estimate: Estimate, suspect: Suspect) -> bool:
