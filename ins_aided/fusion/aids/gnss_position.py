@@ -101,16 +101,21 @@ class GnssPosition(Aid[Fix]):
             estimate.note(self.name, estimate.status(self.name)._replace(noise_factor=_FIRST_NOISE_FACTOR))
         if not estimate.place_known:
             self._anchor(estimate, reading)
+        # Once the fixes have a say, a jump is for the vote to judge, and must not be learnt as their noise first.
+        must_pass = estimate.heading_known and self.has_a_say(estimate)
         if self.name not in estimate.left_out:
             sigma_m = self._sigmas_m(estimate, reading)[0]
             self._note_grade(estimate, sigma_m)
             watch_fixes(estimate, reading, sigma_m, self.interval_s(estimate))
-            self._compare_with_reckoning(estimate, epoch, reading)
+            if not must_pass:
+                self._compare_with_reckoning(estimate, epoch, reading)
         self._let_error_wander(estimate, reading)
         observation = self.observe(estimate, epoch, reading)
         east, north, *up = observation.jacobian[:, estimate.index_of(self.delay)].tolist()
         estimate.remember(self.Pace((east, north, up[0] if up else 0.0)))
         fused = self.weigh(estimate, observation, reading)
+        if must_pass and fused:
+            self._compare_with_reckoning(estimate, epoch, reading)
         spread_m_s = math.sqrt(max(*estimate.variances(layout.VELOCITY), 0.0))
         passing = fused and estimate.speed_m_s > _PASSING_M_S + 3.0 * spread_m_s
         estimate.remember(self.Passing(reading.place[:2] if passing else None))

@@ -10,6 +10,7 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.anchoring import doubt_jump
 from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.fix_noise import FixNoise
 from ins_aided.sensors.samples import NS_PER_S
 
 IMU = "imu"
@@ -78,6 +79,8 @@ def give_way(estimate: Estimate, suspect: Suspect, aids: Sequence[Aid[Any]]) -> 
     take_back(estimate, suspect, aids)
     if suspect.sensor == IMU:
         estimate.loosen(_BIASES, _BIAS_STEP**2)
+    if GnssPosition.name in suspect.aids:  # they may have become noisier
+        estimate.memories.pop(FixNoise, None)
     if miss_m:
         doubt_jump(estimate, miss_m)
         estimate.loosen(slice(layout.HEADING, layout.VELOCITY.stop), np.square(_DRIFT))
