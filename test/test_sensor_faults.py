@@ -273,7 +273,8 @@ def test_no_alarm_on_the_simulated_drive_or_with_a_lagging_velocity(drive, clean
 
 @pytest.mark.parametrize("name", ["colorado_rtk", "comma_highway", "husky_lot", "kingston_urban", "kitti_0028"])
 def test_no_alarm_on_real_drives(drives, capsys, name):
-    found = [line for line in checked(capsys, drives / name)[0].splitlines() if line.startswith("  - ")]
+    printed = checked(capsys, drives / name, "--config", "diff_drive" if name == "husky_lot" else "car")[0]
+    found = [line for line in printed.splitlines() if line.startswith("  - ")]
     # The phone lies beside iron. In the town, the receiver holds its last fix at speed, and once is 40 m out.
     real = {"comma_highway": ["173 µT"], "kingston_urban": ["repeats its last position", "the fixes contradict"]}
     assert all(words in line for words, line in zip(real.get(name, []), found, strict=True))

@@ -23,6 +23,7 @@ _RESTING_SIGMA_M_S = 0.1
 _BACKING_M_S, _CRAWL_M_S = 0.05, 1.0
 _CONTRADICTION_RAD = math.radians(30.0)
 _DOUBTS_TO_START_AGAIN = 3
+_ALIGNER_REACH_S = 35.0  # beyond its longest window
 # A gyro can be further off than its stated spread, and only a stop would show that at once.
 _UNSEEN_YAW_BIAS_SPREADS = 4.0
 
@@ -36,8 +37,7 @@ class _Doubts(NamedTuple):
 def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
     if estimate is None:
         return _start(alignment, core, settings)
-    relied_on = {"imu", "nhc"} if alignment.at_rest else {"imu", "nhc", GnssPosition.name}
-    if not alignment.has_heading or estimate.left_out & relied_on:
+    if not alignment.has_heading or _rests_on_the_outvoted(estimate, alignment):
         return estimate
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
     if not estimate.place_known and _has_left_origin(estimate, settings):
@@ -62,6 +62,14 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorS
         if count >= _DOUBTS_TO_START_AGAIN:
             return _start_again(estimate, alignment, core, settings)
     return estimate
+
+
+def _rests_on_the_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
+    """Without odometry, a heading that is half a turn wrong also outvotes fixes, and only the aligner mends that."""
+    if estimate.left_out & {"imu", "nhc"}:
+        return True
+    jumped = GnssPosition.name in estimate.left_out and estimate.is_backed_by(GnssPosition.name, _ALIGNER_REACH_S)
+    return jumped and estimate.has_odometry(2.0) and not alignment.at_rest
 
 
 def _has_left_origin(estimate: Estimate, settings: Settings) -> bool:

@@ -25,7 +25,7 @@ _WORDS = {
     "imu": ("the IMU contradicts", "check its driver, its cable, its units and that it is mounted rigidly"),
     "vehicle": (
         "the vehicle does not roll straight along the ground, according to",
-        "if it was not carried, towed or sliding, use the preset omni for a base that drives sideways, or free",
+        "if it was not carried or towed, use the preset diff_drive if it skids, omni if it drives sideways, or free",
     ),
     "heading": ("the heading contradicts", "check heading.offset_deg, and that it counts anticlockwise from east"),
     "pose": ("the poses on the map contradict", "check that the localiser has not lost its place"),
