@@ -39,7 +39,7 @@ _MOVING_TILT_SIGMA_RAD = 0.1
 _UNKNOWN_SPEED_SIGMA_M_S = 10.0
 # Once this many headings have come from motion, later ones only cross-check the filter and can be rarer.
 _SETTLED_AFTER = 20
-_SETTLED_PERIOD_S = 10
+SETTLED_PERIOD_S = 10
 _NO_SIGNALS = np.zeros(6)
 
 
@@ -104,7 +104,7 @@ class Aligner:
         second = now_ns // NS_PER_S
         if second == epoch.start_ns // NS_PER_S or now_ns - inputs.start_ns < _FIRST_AFTER_S * NS_PER_S:
             return None
-        settled = self._headings_from_motion >= _SETTLED_AFTER and second % _SETTLED_PERIOD_S
+        settled = self._headings_from_motion >= _SETTLED_AFTER and second % SETTLED_PERIOD_S
         if settled and not inputs.was_still_after(now_ns - NS_PER_S):
             self._rest = _Rest()
             return None

@@ -21,7 +21,7 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Bool
 
-from ins_aided.alignment.aligner import Aligner
+from ins_aided.alignment.aligner import SETTLED_PERIOD_S, Aligner
 from ins_aided.errors import InputError
 from ins_aided.evaluation.summary import faults_of
 from ins_aided.fusion.integrity.faults import Fault
@@ -55,7 +55,7 @@ _ALIGNMENT_PATIENCE_S = 1.0  # there may be none, while the aligner lacks what i
 _HEAD_START_S = 0.2
 # How far the filter and the others may trail: far enough to keep two cores busy, well within their queues and history.
 _FILTER_LAG_NS = NS_PER_S // 5
-_OTHERS_LAG_NS = 5 * NS_PER_S
+_OTHERS_LAG_NS = (SETTLED_PERIOD_S + 1) * NS_PER_S  # with less, each pause of the aligner would be waited out
 
 
 def _offset_into_ros_time(stamps_ns: list[int]) -> int:
