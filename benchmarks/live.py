@@ -204,10 +204,10 @@ def memory():
                 rows.append([f"{minutes} min", *(f"{_memory_mb(p.pid):.1f}" for p in stack.processes.values())])
                 print(*rows[-1], file=sys.stderr)
 
-        player.play(recording, float("inf"), note)
+        trajectory = player.play(recording, float("inf"), note)
         player.close()
     print(table(("resident MB after", *NODE_NAMES), rows))
-    print(f"{player.outcome()[0]['lost_samples']} of {len(recording.imu)} samples were lost.")
+    print(f"{player.outcome(trajectory)[0]['lost_samples']} of {len(recording.imu)} samples were lost.")
 
 
 def main():
