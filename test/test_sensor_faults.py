@@ -278,6 +278,7 @@ def test_no_alarm_on_real_drives(drives, capsys, name):
     # The phone lies beside iron. In the town, the receiver holds its last fix at speed, and once is 40 m out.
     real = {"comma_highway": ["173 µT"], "kingston_urban": ["repeats its last position", "the fixes contradict"]}
     assert all(words in line for words, line in zip(real.get(name, []), found, strict=True))
+    assert name in real or "Nothing is wrong" in printed
     recording = load_recording([drives / name], Settings()).recording
     # Kingston's first eight minutes are at rest, and poor fixes come in the twelve after them.
     assert not live_warnings(replace(recording, imu=recording.imu[5000:12_000]) if "kingston" in name else recording)

@@ -31,7 +31,7 @@ from ins_aided.settings import Settings
 _FIRST_AFTER_S = 1.5
 _WINDOWS_S = (4.0, 8.0, 14.0, 20.0)
 _LEAST_FIXES = 3
-_SPARSE_WINDOW_S = 33.0  # for fixes so rare that the others hold too few
+LONGEST_WINDOW_S = 33.0  # for fixes so rare that the others hold too few
 _FIELD_LASTS_NS = NS_PER_S + LATENCY_NS
 _SAME_STOP_S = 1.5  # verdicts no further apart belong together
 _GYROCOMPASS_AFTER_S = 20
@@ -108,7 +108,7 @@ class Aligner:
         if settled and not inputs.was_still_after(now_ns - NS_PER_S):
             self._rest = _Rest()
             return None
-        inputs.keep_last(_SPARSE_WINDOW_S)
+        inputs.keep_last(LONGEST_WINDOW_S)
         self._fields = [
             each for each in self._fields if -_FIELD_LASTS_NS <= each.stamp_ns - now_ns <= FURTHEST_AHEAD_NS
         ]
@@ -188,7 +188,7 @@ class Aligner:
         for length_s in _WINDOWS_S if self._inputs.fixes else ():
             window = self._window(length_s)
             if length_s == _WINDOWS_S[-1] and len(window.fix_times_s) < _LEAST_FIXES:
-                window = self._window(_SPARSE_WINDOW_S)
+                window = self._window(LONGEST_WINDOW_S)
             fresh = len(window.fix_times_s) >= _LEAST_FIXES and window.fix_times_s[-1] > -2.5
             if fresh and _fixes_show_motion(window, 3.0) and (alignment := self._align(window)):
                 self.method, self.remark = "motion", ""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ins_aided.alignment.aligner import LONGEST_WINDOW_S
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
@@ -23,7 +24,7 @@ _RESTING_SIGMA_M_S = 0.1
 _BACKING_M_S, _CRAWL_M_S = 0.05, 1.0
 _CONTRADICTION_RAD = math.radians(30.0)
 _DOUBTS_TO_START_AGAIN = 3
-_ALIGNER_REACH_S = 35.0  # beyond its longest window
+_ALIGNER_REACH_S = LONGEST_WINDOW_S + 2.0  # a vote undoes fixes from 2 s before the jump
 # A gyro can be further off than its stated spread, and only a stop would show that at once.
 _UNSEEN_YAW_BIAS_SPREADS = 4.0
 

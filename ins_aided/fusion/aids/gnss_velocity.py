@@ -25,7 +25,7 @@ _LONGEST_DISTRUST_S = 60.0
 _UPWARD_DILUTION = 2.0
 _BIAS_M_S, _BIAS_LASTS_S = 0.02 * np.array((1.0, 1.0, _UPWARD_DILUTION)), 300.0
 _AGREED_S = 10.0
-_CLOSE_SHARE, _CLOSE_M_S = 0.1, 0.2
+_CLOSE_RAD, _CLOSE_M_S = 0.1, 0.2
 _LOST_FOR_NS = _NEW_HEADING_NS = 5 * NS_PER_S
 _IDENTITY = np.eye(3)
 
@@ -77,10 +77,8 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         # A new heading is loose enough to be turned to any frame, so at first the velocity must agree with it closely.
         if estimate.recall(self.Waiting).turns != estimate.turns:
             estimate.remember(self.Waiting(estimate.turns, estimate.stamp_ns + _NEW_HEADING_NS))
-        if estimate.stamp_ns < estimate.recall(self.Waiting).until_ns:
-            (east, north), (miss_east, miss_north) = reading.velocity_enu_m_s[:2], observation.residual[:2]
-            if abs(east * miss_north - north * miss_east) > speed * (_CLOSE_SHARE * speed + _CLOSE_M_S):
-                return False
+        if estimate.stamp_ns < estimate.recall(self.Waiting).until_ns and _misses_sideways(reading, observation, speed):
+            return False
         return self.weigh(estimate, observation, reading)
 
     def leniency(self, estimate: Estimate) -> float:
@@ -131,3 +129,9 @@ class GnssVelocityAid(Aid[GnssVelocity]):
         variance = np.array((own + common, own + common, _UPWARD_DILUTION**2 * own + common))
         rows = 3 if math.isfinite(measured[2]) else 2
         return Observation(residual[:rows], jacobian[:rows], variance[:rows], self.repeats(estimate, _ERROR_LASTS_S))
+
+
+def _misses_sideways(reading: GnssVelocity, observation: Observation, speed_m_s: float) -> bool:
+    """Across the measured course, by more than a sound new heading and the noise explain."""
+    (east, north), (miss_east, miss_north) = reading.velocity_enu_m_s[:2], observation.residual[:2]
+    return bool(abs(east * miss_north - north * miss_east) > speed_m_s * (_CLOSE_RAD * speed_m_s + _CLOSE_M_S))
