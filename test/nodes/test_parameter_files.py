@@ -11,7 +11,7 @@ from ins_aided.presets import preset_folder
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed, read_parameters
 
-EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 OURS, NAV2 = str(EXAMPLES / "outdoor_ins.yaml"), str(EXAMPLES / "outdoor_nav2.yaml")
 
 

@@ -27,7 +27,7 @@ from ins_aided.settings import Settings, flatten
 from ins_aided.settings.files import NODE_NAMES
 from ins_aided.simulation import Outage
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 IMU_M, IMU_RPY_DEG, ANTENNA_M = (1.5, -0.4, 0.6), (90.0, 0.0, -90.0), (-0.8, 0.5, 1.4)
 MAP_YAW_RAD, SHIFT_M = 0.6, 4.0
 MAP_FROM_ENU = Rotation.from_euler("z", -MAP_YAW_RAD)

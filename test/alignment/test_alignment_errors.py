@@ -79,7 +79,7 @@ def test_the_split_tells_stretch_shear_and_rotation_apart():
 
 def test_table_1_of_the_paper():
     pytest.importorskip("pygeomag")
-    paper = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "alignment_paper.py"))
+    paper = runpy.run_path(str(Path(__file__).parents[2] / "benchmarks" / "alignment_paper.py"))
     for method, ours in paper["errors_deg"]().items():
         assert ours["predicted"] == pytest.approx(paper["PAPER_DEG"][method], abs=0.06)
         assert ours["solved"] == pytest.approx(paper["PAPER_DEG"][method], abs=0.06)

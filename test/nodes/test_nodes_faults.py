@@ -142,7 +142,7 @@ def test_two_hosts_keep_working_through_packet_loss():
     probe = "ip link add name one type veth peer name two && nft add table inet probe"
     if (tried := subprocess.run([*apart, "sh", "-c", probe], capture_output=True, text=True, check=False)).returncode:
         pytest.skip(f"network namespaces cannot be made here: {tried.stderr.strip()}")
-    script = Path(__file__).with_name("two_hosts.py")
+    script = Path(__file__).parents[1] / "two_hosts.py"
     done = subprocess.run([*apart, sys.executable, script], capture_output=True, text=True, timeout=600, check=False)
     print(done.stdout)
     assert done.returncode == 0, done.stderr
