@@ -1,12 +1,15 @@
 # Every target first brings .venv up to date, which is instant when nothing has changed. See docs/install.md.
 
 IN_VENV := bash scripts/in_venv.sh
+# A sourced ROS 2 offers pytest plugins written for the system's older pytest. They would crash this one.
+# Work stealing keeps neighbouring tests on one worker, so that a module's fixtures are seldom built twice.
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(IN_VENV) python -m pytest \
+	-p xdist.plugin --numprocesses auto --maxprocesses 8 --dist worksteal
 
 .PHONY: test demo lint setup
 
-# A sourced ROS 2 offers pytest plugins written for the system's older pytest. They would crash this one.
 test: setup
-	@PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(IN_VENV) python -m pytest $(PYTEST_ARGS)
+	@$(PYTEST) $(PYTEST_ARGS)
 
 demo: setup
 	@$(IN_VENV) python scripts/demo.py

@@ -50,7 +50,7 @@ setup(
         "bags": ["rosbags>=0.11.9", "apsw", "lz4", "backports.zstd; python_version < '3.14'"],
         "wmm": ["pygeomag>=1.1"],
         "plot": ["matplotlib"],
-        "test": ["pytest", "scipy"],
+        "test": ["pytest", "pytest-xdist>=3.2", "scipy"],
         # Narrow ranges, because a new release of either checker finds new faults in unchanged code.
         "dev": ["ruff>=0.17,<0.18", "mypy>=2.5,<2.6", "types-PyYAML>=6,<7"],
     },

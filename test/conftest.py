@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+# Before numpy loads. The matrices are small, and the other cores belong to the other workers.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 class _WithoutRos(pytest.Module):
@@ -24,18 +26,26 @@ def pytest_pycollect_makemodule(module_path, parent):
     return None
 
 
-@pytest.fixture(scope="session", autouse=True)
-def compiled_ahead():
-    """The suite as a whole pays for compiling, though none of its runs does. Without numba the command only says so."""
-    subprocess.run([sys.executable, "-m", "ins_aided", "compile"], check=False, capture_output=True)
+def pytest_sessionstart(session):
+    """The suite as a whole pays for compiling, though none of its runs does. Without numba the command only says so.
+
+    This comes before pytest-xdist starts its workers, which would each compile the same.
+    """
+    if not (hasattr(session.config, "workerinput") or session.config.option.collectonly):
+        subprocess.run([sys.executable, "-m", "ins_aided", "compile"], check=False, capture_output=True)
 
 
 @pytest.fixture(scope="session")
-def ros(tmp_path_factory):
+def ros(tmp_path_factory, pytestconfig):
     """rclpy, started in a domain of its own that stays on this computer."""
     from ins_aided.replay.stack import isolate
 
+    users_domain = os.environ.get("ROS_DOMAIN_ID")
     isolate()
+    if worker := getattr(pytestconfig, "workerinput", None):  # two workers must not draw the same by chance
+        domains = [str(number) for number in range(43, 102) if str(number) != users_domain]
+        place = int(worker["testrunuid"], 16) + int(worker["workerid"].removeprefix("gw"))
+        os.environ["ROS_DOMAIN_ID"] = domains[place % len(domains)]
     os.environ["ROS_LOG_DIR"] = str(tmp_path_factory.mktemp("ros_log"))
     import rclpy
     from rclpy.signals import SignalHandlerOptions

@@ -101,6 +101,19 @@ def driver_messages(
     return sorted(sent, key=lambda entry: entry[0])
 
 
+def spin_until(executor, condition, what):
+    """For nodes in this process. No count of spins would do: timers take their share, and more on a slow machine."""
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline_s, f"waited in vain for {what}"
+        executor.spin_once(timeout_sec=0.01)
+
+
+def samples_met(node):
+    facts = node.report().facts
+    return facts["imu_samples"] + facts["imu_samples_shed"]
+
+
 class Rig:
     def __init__(self, parameters=None, messages=(), qos=RELIABLE):
         self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
@@ -150,7 +163,10 @@ class Rig:
         self.stack.start(*executables, extra=_OWN_TOPICS + extra, through=through)
 
     def ready(self, *names):
-        """Waits until these nodes have found the others and this one, and then for one more report."""
+        """Waits until these nodes have found the others and this one, and this one them.
+
+        One more report follows, since no node says whether its publishers have found their subscribers.
+        """
         needed = [f'/{topic}"' for topic in ("ins/imu", "ins/zupt", "ins/alignment", *self.publishers)]
 
         def connected(name):
@@ -160,7 +176,22 @@ class Rig:
         self.wait(lambda: all(map(connected, names or NODE_NAMES)), "the nodes to find each other")
         if not names:
             self.wait(lambda: all(each.get_subscription_count() for each in self.publishers.values()), "subscribers")
+        self.match(*self.publishers)
         self._await_reports(names or NODE_NAMES)
+
+    def match(self, *topics):
+        """Waits until these publishers, and every subscription, have matched all their known peers, not just one."""
+        node, publishers = self.node, [self.publishers[topic] for topic in topics]
+        # Other robots come and go on /diagnostics, and Humble's subscriptions do not count their publishers.
+        ours = (each for each in node.subscriptions if each.topic_name.startswith(self.namespace))
+        subscriptions = [each for each in ours if hasattr(each, "get_publisher_count")]
+
+        def matched():
+            heard = all(each.get_subscription_count() >= node.count_subscribers(each.topic_name) for each in publishers)
+            hears = all(each.get_publisher_count() >= node.count_publishers(each.topic_name) for each in subscriptions)
+            return heard and hears
+
+        self.wait(matched, "DDS to match the topics")
 
     def _await_reports(self, names):
         counts = {name: len(self.reports[name]) for name in names}

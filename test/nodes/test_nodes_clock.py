@@ -59,4 +59,6 @@ def test_any_speed_a_pause_and_a_loop_give_the_offline_result(ros):
             assert np.linalg.norm(local_m[0]) < 0.1 < 40.0 < np.linalg.norm(local_m[-1])
         rig.ready()
         assert "too late" not in rig.reports["ekf_fusion"][-1].message
-        assert seconds_of(rig.heard["/diagnostics"][-1]) == pytest.approx(DURATION_S)
+        # Another worker's `replay` may have drawn this domain.
+        ours = [each for each in rig.heard["/diagnostics"] if f"/{each.status[0].name}".startswith(rig.namespace)]
+        assert seconds_of(ours[-1]) == pytest.approx(DURATION_S)

@@ -15,7 +15,9 @@ from rig import (
     driver_messages,
     put,
     rotation,
+    samples_met,
     seconds_of,
+    spin_until,
     stamped,
     track,
     transform,
@@ -47,6 +49,7 @@ def test_each_node_says_which_topic_or_transform_it_waits_for():
             if name != "ekf_fusion":
                 assert (first.level, first.message) == (first.OK, f"waiting for {rig.namespace}/{topic}")
         rig.warned("ekf_fusion", "gps/vel is std_msgs/msg/String, but must be geometry_msgs/msg/TwistStamped or")
+        rig.match("imu/data_raw")
         rig.send(1.0)
         words = "waiting for the transform from base_link to imu_link on /tf_static"
         rig.warned("imu_bridge", words)
@@ -121,12 +124,12 @@ def test_overload_drops_the_oldest_samples_counts_them_and_says_so():
     samples = [message for _, _, message in driver_messages(standing(4.0).recording)]
     publisher = node.create_publisher(Imu, "ins/imu", RELIABLE)
     try:
-        for stall_s, sent, shed in ((0.5, samples[:100], 0), (3.5, samples[100:], 100)):
-            for message in sent:
+        spin_until(executor, publisher.get_subscription_count, "the match")
+        for stall_s, first, last, shed in ((0.5, 0, 100, 0), (3.5, 100, 201, 100)):
+            for message in samples[first:last]:
                 publisher.publish(message)
             time.sleep(stall_s)
-            for _ in range(200):
-                executor.spin_once(timeout_sec=0.0)
+            spin_until(executor, lambda last=last: samples_met(node) >= last, "the samples")
             report = node.report()
             assert report.facts == {"imu_samples": 100 + bool(shed), "imu_samples_shed": shed}
         assert report.warnings[0].startswith("overloaded: dropped the oldest 100 samples of /ins/imu")

@@ -7,7 +7,19 @@ import pytest
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.executors import SingleThreadedExecutor
-from rig import FILTERED, LATCHED, LOCAL, RELIABLE, Rig, driver_messages, seconds_of, stamped, track
+from rig import (
+    FILTERED,
+    LATCHED,
+    LOCAL,
+    RELIABLE,
+    Rig,
+    driver_messages,
+    samples_met,
+    seconds_of,
+    spin_until,
+    stamped,
+    track,
+)
 from sensor_msgs.msg import Imu
 from short_drives import standing, winding
 from small_robot import drive
@@ -74,12 +86,18 @@ def test_listeners_come_and_go_on_remapped_inner_topics_and_nothing_is_lost_or_d
 
 @pytest.fixture
 def pair():
-    """Two nodes of one process, and a function that lets them work off what DDS holds."""
+    """Two nodes of one process, and a function that lets them work until a condition holds."""
     relay, executor = Relay(), SingleThreadedExecutor()
     nodes = ImuBridge(relay), ZuptDetector(relay)
     for node in nodes:
         executor.add_node(node)
-    yield *nodes, lambda: [executor.spin_once(timeout_sec=0.002) for _ in range(250)]
+
+    def spin(condition, what):
+        spin_until(executor, condition, what)
+        for _ in range(250):  # so that a message too many would show
+            executor.spin_once(timeout_sec=0.002)
+
+    yield *nodes, spin
     executor.shutdown()
     for node in nodes:
         node.destroy_node()
@@ -93,10 +111,10 @@ def test_dds_carries_a_topic_only_for_others_and_their_messages_come_once(pair):
     send(stamped(kind(), 1e9, ""))
     assert (heard, listener.take(), len(listener.echoes)) == ([1.0], None, 0)
     detector.create_subscription(kind, "ins/zupt", lambda message: outside.append(seconds_of(message)), RELIABLE)
-    spin()
+    spin(lambda: other.get_subscription_count() == 2, "the match")
     for publish, second in ((send, 2), (other.publish, 2), (other.publish, 3), (send, 4), (send, 4)):
         publish(stamped(kind(), second * 1e9, ""))
-    spin()
+    spin(lambda: len(heard) >= 6 and len(outside) >= 5, "the messages")
     assert (sorted(heard), sorted(outside)) == ([1, 2, 2, 3, 4, 4], [2, 2, 3, 4, 4])
 
 
@@ -105,20 +123,13 @@ def test_another_publisher_of_an_odometry_is_heard_from_the_next_report_on(pair)
     heard = []
     bridge.listen_to_odometry(LOCAL, heard.append)
     send = detector.sender(Odometry, LOCAL, RELIABLE)
-
-    def spin_until(subscribers):
-        deadline_s = time.monotonic() + 60.0
-        while bridge.count_subscribers(f"/{LOCAL}") != subscribers:
-            assert time.monotonic() < deadline_s
-            spin()
-
-    spin_until(0)
+    spin(lambda: not bridge.count_subscribers(f"/{LOCAL}"), "the bridge to leave DDS")
     send(Odometry())
     other = detector.create_publisher(Odometry, LOCAL, RELIABLE)
-    spin_until(1)
+    spin(lambda: other.get_subscription_count() == 1, "the bridge to return")
     send(Odometry())
     other.publish(Odometry())
-    spin()
+    spin(lambda: len(heard) >= 3, "the messages")
     assert len(heard) == 3
 
 
@@ -137,22 +148,20 @@ def test_overload_is_shed_and_reported_once_by_the_bridge_and_no_clock_is_blamed
             if from_s <= sent_ns / 1e9 < until_s:
                 drivers[topic].publish(message)
 
-    def spin_until(count):
-        deadline_s = time.monotonic() + 60.0
-        while sum(bridge.report().facts[key] for key in ("imu_samples", "imu_samples_shed")) < count:
-            assert time.monotonic() < deadline_s
-            executor.spin_once(timeout_sec=0.01)
+    def work_off(count):
+        spin_until(executor, lambda: samples_met(bridge) >= count, f"{count} samples")
 
     try:
+        spin_until(executor, lambda: all(each.get_subscription_count() for each in drivers.values()), "the match")
         for second in range(4):
             send(second, second + 1)
-            spin_until(50 * second + 40)
-        spin_until(200)
+            work_off(50 * second + 40)
+        work_off(200)
         send(4.0, 10.0)
         time.sleep(3.2)
-        spin_until(201)
+        work_off(201)
         send(10.0, 15.0)
-        spin_until(750)
+        work_off(750)
         assert any(text.startswith("overloaded: dropped the oldest 299 samples") for text in bridge.report().warnings)
         report = fusion.report()
         assert (report.facts["imu_samples"], report.facts["imu_samples_shed"]) == (451, 0)
