@@ -6,7 +6,7 @@ ones that follow, and then gives way. That costs it seconds, but a smoother woul
 
 from dataclasses import replace
 
-from ins_aided.fusion.estimate import AidStatus, Estimate
+from ins_aided.fusion.ekf.estimate import AidStatus, Estimate
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.samples import NS_PER_S
 

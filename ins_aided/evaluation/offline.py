@@ -10,9 +10,9 @@ import numpy as np
 
 from ins_aided.evaluation.hindsight import Hindsight
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.dynamics import coasted
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.smoother import Smoother
+from ins_aided.fusion.ekf.dynamics import coasted
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.smoother import Smoother
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import expect_work
 from ins_aided.navigator import Navigator

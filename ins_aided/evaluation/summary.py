@@ -7,8 +7,8 @@ import numpy as np
 
 from ins_aided.evaluation.offline import Run
 from ins_aided.evaluation.recording_check import check_recording
-from ins_aided.fusion.integrity.faults import Fault
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
+from ins_aided.fusion.supervisor.faults import Fault
 from ins_aided.navigator import Navigator
 from ins_aided.recordings.outputs import Text
 from ins_aided.recordings.recording import Recording

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import State
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import State
 
 _NEAR_SHARE = 0.02  # of the range; corrections keep moving a state a little off the bound that holds it
 

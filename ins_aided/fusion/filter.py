@@ -18,16 +18,16 @@ from ins_aided.fusion.aids.ride import Ride
 from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.aids.zaru import ZeroAngularRate
 from ins_aided.fusion.aids.zvu import ZeroVelocity
-from ins_aided.fusion.anchoring import allow_for_any_direction
-from ins_aided.fusion.core_states import CORE
-from ins_aided.fusion.dynamics import predict
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.grade import infer_gyro_grade
-from ins_aided.fusion.journal import Break
-from ins_aided.fusion.noise import allow_for_gap, process_noise, review_drift, review_noise
-from ins_aided.fusion.stand_in import predict_without_imu
-from ins_aided.fusion.start import take_alignment
-from ins_aided.fusion.states import ErrorState
+from ins_aided.fusion.ekf.core_states import CORE
+from ins_aided.fusion.ekf.dynamics import predict
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.journal import Break
+from ins_aided.fusion.ekf.states import ErrorState
+from ins_aided.fusion.start.alignments import take_alignment
+from ins_aided.fusion.start.anchoring import allow_for_any_direction
+from ins_aided.fusion.supervisor.grade import infer_gyro_grade
+from ins_aided.fusion.supervisor.process_noise import allow_for_gap, process_noise, review_drift, review_noise
+from ins_aided.fusion.supervisor.stand_in import predict_without_imu
 from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S, Reading, Standstill
 from ins_aided.settings import Settings

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ins_aided.alignment.result import Alignment
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Standstill

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.error_equations import put_transition
-from ins_aided.fusion.estimate import Motion
+from ins_aided.fusion.ekf.error_equations import put_transition
+from ins_aided.fusion.ekf.estimate import Motion
 from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns
 from ins_aided.geometry.matrices import Matrix, rotation_of
 from ins_aided.geometry.tuples import Vector, compose, plus, quaternion_at, scaled, turn, vector_in_row

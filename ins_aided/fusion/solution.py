@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.anchoring import Doubt, unplaced_m
-from ins_aided.fusion.axle import put_mounting_columns, vehicle_from_body_in
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.start.anchoring import Doubt, unplaced_m
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
 from ins_aided.geometry.matrices import (
     Matrix,

@@ -7,11 +7,11 @@ from typing import Any
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.fusion.history import due_ns
-from ins_aided.fusion.integrity.faults import Fault
-from ins_aided.fusion.integrity.judge import Judge
+from ins_aided.fusion.supervisor.faults import Fault
+from ins_aided.fusion.supervisor.judge import Judge
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings

@@ -6,8 +6,8 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import LEFT_OUT
 from ins_aided.fusion.calibration import at_bounds, learnt
 from ins_aided.fusion.filter import AIDS
-from ins_aided.fusion.noise import shake_factor_of
 from ins_aided.fusion.stage import Fusion
+from ins_aided.fusion.supervisor.process_noise import shake_factor_of
 
 NO_HEADING = "no heading source yet: navigating in a frame relative to the start"
 _SENSORS = {aid.name: aid.sensor for aid in AIDS}

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ins_aided.fusion.anchoring import first_origin
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.start.anchoring import first_origin
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z
 from ins_aided.kernels import Array

@@ -3,7 +3,7 @@
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Bool
 
-from ins_aided.fusion.integrity.faults import Fault
+from ins_aided.fusion.supervisor.faults import Fault
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 

@@ -7,8 +7,8 @@ from typing import Any
 from geometry_msgs.msg import Point, PoseStamped
 from nav_msgs.msg import Path
 
-from ins_aided.fusion.integrity.faults import Fault
 from ins_aided.fusion.solution import Solution
+from ins_aided.fusion.supervisor.faults import Fault
 from ins_aided.kernels import Array
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import OUTPUT, InsNode

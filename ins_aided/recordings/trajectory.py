@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.solution import Placing, Solution, on_plane, placing_of, widen
 from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
 from ins_aided.geometry.rotations import euler_from_matrix

@@ -7,17 +7,17 @@ from scipy.spatial.transform import Rotation
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids import odometry
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.nhc import NonHolonomic
 from ins_aided.fusion.aids.wheel import Wheel
-from ins_aided.fusion.axle import yaw_then
-from ins_aided.fusion.core_states import CORE
-from ins_aided.fusion.dynamics import predict
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.core_states import CORE
+from ins_aided.fusion.ekf.dynamics import predict
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import ErrorState
 from ins_aided.fusion.filter import AIDS
-from ins_aided.fusion.noise import process_noise
 from ins_aided.fusion.solution import solution_of
-from ins_aided.fusion.states import ErrorState
+from ins_aided.fusion.supervisor.process_noise import process_noise
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.samples import (

@@ -9,10 +9,10 @@ from simulated import BLOCK, SET_OFF, drive
 from ins_aided.evaluation.offline import navigate
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, Observation, State
-from ins_aided.fusion.core_states import CORE
+from ins_aided.fusion.ekf.core_states import CORE
+from ins_aided.fusion.ekf.states import ErrorState
 from ins_aided.fusion.filter import AIDS
 from ins_aided.fusion.solution import solution_of
-from ins_aided.fusion.states import ErrorState
 from ins_aided.fusion.status import fusion_facts
 from ins_aided.recordings.recording import Recording
 from ins_aided.settings import Settings

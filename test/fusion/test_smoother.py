@@ -8,8 +8,8 @@ from simulated import BLOCK, CONSUMER_IMU, SET_OFF, drive, horizontal_errors, po
 
 from ins_aided.errors import InputError
 from ins_aided.evaluation.offline import navigate
-from ins_aided.fusion import smoother
-from ins_aided.fusion.journal import Fade, Prediction, Update
+from ins_aided.fusion.ekf import smoother
+from ins_aided.fusion.ekf.journal import Fade, Prediction, Update
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.settings import Settings
 from ins_aided.settings.files import changed

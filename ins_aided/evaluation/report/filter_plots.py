@@ -19,8 +19,8 @@ from ins_aided.evaluation.report.drawing import (
     usual_size,
 )
 from ins_aided.evaluation.scoring.internals import StateHistory, Updates
+from ins_aided.fusion.ekf.states import Quantity
 from ins_aided.fusion.filter import AIDS
-from ins_aided.fusion.states import Quantity
 from ins_aided.kernels import Array
 
 _COLOURS = (BLUE, GREEN, PURPLE)

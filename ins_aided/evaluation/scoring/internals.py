@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.journal import Update
-from ins_aided.fusion.states import Quantity
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.journal import Update
+from ins_aided.fusion.ekf.states import Quantity
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S

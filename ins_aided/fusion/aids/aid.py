@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Generic, TypeVar
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import AidStatus, Estimate
-from ins_aided.fusion.integrity.misfit import note_misfit, note_miss, raise_alarm
-from ins_aided.fusion.states import Quantity, State
-from ins_aided.fusion.update import Innovation, Observation, update
+from ins_aided.fusion.ekf.estimate import AidStatus, Estimate
+from ins_aided.fusion.ekf.states import Quantity, State
+from ins_aided.fusion.ekf.update import Innovation, Observation, update
+from ins_aided.fusion.supervisor.misfit import note_misfit, note_miss, raise_alarm
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Motion
-from ins_aided.fusion.imu_errors import put_gyro_columns
+from ins_aided.fusion.ekf.estimate import Motion
+from ins_aided.fusion.ekf.imu_errors import put_gyro_columns
 from ins_aided.fusion.lookback import acceleration_at, changes_since, motion_then, restate
 from ins_aided.geometry.arrays import add_to
 from ins_aided.geometry.earth import ecef_at

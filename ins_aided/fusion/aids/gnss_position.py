@@ -8,14 +8,14 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, steadied
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
-from ins_aided.fusion.anchoring import Blindness, Doubt, anchor_at, doubt_jump
-from ins_aided.fusion.estimate import Estimate, Misfit
-from ins_aided.fusion.fix_motion import watch_fixes
-from ins_aided.fusion.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
-from ins_aided.fusion.heading_search import search_heading
-from ins_aided.fusion.integrity.misfit import raise_alarm
-from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
-from ins_aided.fusion.update import Innovation, Observation
+from ins_aided.fusion.ekf.estimate import Estimate, Misfit
+from ins_aided.fusion.ekf.states import DELAYS_S, ENU, Quantity, State
+from ins_aided.fusion.ekf.update import Innovation, Observation
+from ins_aided.fusion.start.anchoring import Blindness, Doubt, anchor_at, doubt_jump
+from ins_aided.fusion.start.heading_search import search_heading
+from ins_aided.fusion.supervisor.fix_motion import watch_fixes
+from ins_aided.fusion.supervisor.fix_noise import WHITE_SHARE, FixNoise, Sighting, learn_fix_noise
+from ins_aided.fusion.supervisor.misfit import raise_alarm
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
 from ins_aided.kernels import Array

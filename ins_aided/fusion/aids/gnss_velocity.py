@@ -9,9 +9,9 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_velocity
 from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DELAYS_S, ENU, Quantity, State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import DELAYS_S, ENU, Quantity, State
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.tuples import scaled, vector_at
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, GnssVelocity

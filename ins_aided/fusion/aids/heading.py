@@ -6,11 +6,11 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.anchoring import turn_to_heading
-from ins_aided.fusion.axle import yaw_then
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DEGREES, Quantity, State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.aids.axle import yaw_then
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
+from ins_aided.fusion.ekf.update import Observation
+from ins_aided.fusion.start.anchoring import turn_to_heading
 from ins_aided.geometry.rotations import wrap
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Heading

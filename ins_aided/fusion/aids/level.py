@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.axle import forward_axis
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.aids.axle import forward_axis
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.settings import Settings
 

@@ -11,9 +11,9 @@ import numpy as np
 from ins_aided.alignment.at_rest import magnetic_objection
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DEGREES, Quantity, State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.magnetic_model import EarthField, expected_field
 from ins_aided.geometry.matrices import applied

@@ -7,11 +7,11 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.antenna import antenna_position
+from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.aids.pose_hint import move_to
-from ins_aided.fusion.axle import yaw_then
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import Quantity
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import Quantity
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.earth import Geodetic
 from ins_aided.geometry.rotations import about_z, wrap
 from ins_aided.geometry.tuples import vector_at

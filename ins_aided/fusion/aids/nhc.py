@@ -11,12 +11,12 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.aids.wheel import skidding
-from ins_aided.fusion.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
-from ins_aided.fusion.estimate import Estimate, Motion
-from ins_aided.fusion.imu_errors import put_accel_columns
-from ins_aided.fusion.states import DEGREES, Quantity, State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate, Motion
+from ins_aided.fusion.ekf.imu_errors import put_accel_columns
+from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.arrays import add_to, columns, paste
 from ins_aided.geometry.matrices import applied, crossed_with
 from ins_aided.kernels import Array, Packed, kernel, kernel_part

@@ -8,12 +8,12 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, steadied
+from ins_aided.fusion.aids.axle import axle_velocity_then
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
-from ins_aided.fusion.anchoring import tie_frame_to_vehicle
-from ins_aided.fusion.axle import axle_velocity_then
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import DEGREES, DELAYS_S, Quantity, State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import DEGREES, DELAYS_S, Quantity, State
+from ins_aided.fusion.ekf.update import Observation
+from ins_aided.fusion.start.anchoring import tie_frame_to_vehicle
 from ins_aided.geometry.rotations import wrap
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, OdometryPose

@@ -6,8 +6,8 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.anchoring import anchor_at, turn_to_heading
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.start.anchoring import anchor_at, turn_to_heading
 from ins_aided.geometry.rotations import euler_from_matrix, wrap
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import PoseHint

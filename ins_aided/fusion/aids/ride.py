@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.sensors.epochs import Epoch
 
 CRAWL_M_S = 0.4

@@ -7,11 +7,11 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, Input
-from ins_aided.fusion.axle import vehicle_from_body_in
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.imu_errors import calibrated_rate, put_gyro_columns
-from ins_aided.fusion.states import State
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.aids.axle import vehicle_from_body_in
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.imu_errors import calibrated_rate, put_gyro_columns
+from ins_aided.fusion.ekf.states import State
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.tuples import ZERO, Vector, dot, plus, scaled, vector_at
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S

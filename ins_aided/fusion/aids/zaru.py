@@ -7,10 +7,10 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.wheel import wheels_rest
-from ins_aided.fusion.estimate import Estimate, earth_rate_in_use
-from ins_aided.fusion.imu_errors import put_gyro_columns
-from ins_aided.fusion.states import DEGREES, XYZ, Quantity
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.ekf.estimate import Estimate, earth_rate_in_use
+from ins_aided.fusion.ekf.imu_errors import put_gyro_columns
+from ins_aided.fusion.ekf.states import DEGREES, XYZ, Quantity
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.matrices import IDENTITY, applied, crossed_with, matrix_scaled, product, put_matrix, transposed
 from ins_aided.geometry.tuples import Vector, plus
 from ins_aided.kernels import Array, kernel

@@ -12,11 +12,11 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
 from ins_aided.fusion.aids.ride import CALMED_TO, CRAWL_M_S, Ride
 from ins_aided.fusion.aids.wheel import wheels_rest
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.fix_motion import FixMotion
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import XYZ, Quantity
+from ins_aided.fusion.ekf.update import Observation
 from ins_aided.fusion.lookback import changes_since
-from ins_aided.fusion.states import XYZ, Quantity
-from ins_aided.fusion.update import Observation
+from ins_aided.fusion.supervisor.fix_motion import FixMotion
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Standstill

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion import noise
-from ins_aided.fusion.error_equations import imu_noise_in_errors, propagate, put_error_rates, put_transition
-from ins_aided.fusion.estimate import Estimate, Motion, earth_rate_in_use
-from ins_aided.fusion.imu_errors import calibrated, calibrated_force, calibrated_rate
-from ins_aided.fusion.journal import Prediction
+from ins_aided.fusion.ekf.error_equations import imu_noise_in_errors, propagate, put_error_rates, put_transition
+from ins_aided.fusion.ekf.estimate import Estimate, Motion, earth_rate_in_use
+from ins_aided.fusion.ekf.imu_errors import calibrated, calibrated_force, calibrated_rate
+from ins_aided.fusion.ekf.journal import Prediction
 from ins_aided.fusion.layout import NAVIGATION
+from ins_aided.fusion.supervisor import process_noise as noise
 from ins_aided.geometry.arrays import overwrite, paste
 from ins_aided.geometry.matrices import applied
 from ins_aided.geometry.tuples import Vector, plus, put_vector, scaled, vector_at

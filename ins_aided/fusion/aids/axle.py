@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate, Motion
-from ins_aided.fusion.imu_errors import put_gyro_columns
+from ins_aided.fusion.ekf.estimate import Estimate, Motion
+from ins_aided.fusion.ekf.imu_errors import put_gyro_columns
 from ins_aided.fusion.lookback import acceleration_at, motion_then, restate
 from ins_aided.geometry.matrices import (
     Matrix,

@@ -8,9 +8,9 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.anchoring import doubt_jump
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.fix_noise import FixNoise
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.start.anchoring import doubt_jump
+from ins_aided.fusion.supervisor.fix_noise import FixNoise
 from ins_aided.sensors.samples import NS_PER_S
 
 IMU = "imu"

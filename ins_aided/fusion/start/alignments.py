@@ -11,9 +11,9 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.map_pose import MapPoseAid
 from ins_aided.fusion.aids.pose_hint import PoseHintAid
-from ins_aided.fusion.anchoring import anchor_at, first_origin, turn_to_heading
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.states import ErrorState
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.states import ErrorState
+from ins_aided.fusion.start.anchoring import anchor_at, first_origin, turn_to_heading
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z, heading_between
 from ins_aided.settings import Settings

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.fusion import journal
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf import journal
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.layout import NOTHING
 from ins_aided.geometry.arrays import add_to
 from ins_aided.geometry.tuples import Vector, vector_at

@@ -8,8 +8,8 @@ tested too, since a drift that the filter keeps following leaves each innovation
 import math
 from typing import TYPE_CHECKING, Any
 
-from ins_aided.fusion.estimate import Alarm, Estimate, Misfit
-from ins_aided.fusion.update import Innovation, Observation
+from ins_aided.fusion.ekf.estimate import Alarm, Estimate, Misfit
+from ins_aided.fusion.ekf.update import Innovation, Observation
 from ins_aided.sensors.samples import NS_PER_S
 
 if TYPE_CHECKING:

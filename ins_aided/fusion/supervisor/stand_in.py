@@ -7,9 +7,9 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import WheelTurn, skidding
-from ins_aided.fusion.dynamics import predict
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.noise import process_noise
+from ins_aided.fusion.ekf.dynamics import predict
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.supervisor.process_noise import process_noise
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S

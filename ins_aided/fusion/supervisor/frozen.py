@@ -1,7 +1,7 @@
 """An IMU that repeats itself needs no vote: no real one is without noise."""
 
 from ins_aided.fusion.aids.wheel import wheels_rest
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 

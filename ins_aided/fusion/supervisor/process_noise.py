@@ -12,8 +12,8 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.ride import Ride
 from ins_aided.fusion.aids.wheel import skidding
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.grade import Grade
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.supervisor.grade import Grade
 from ins_aided.geometry.tuples import ZERO, Vector, vector_at
 from ins_aided.kernels import Array, Packed, kernel_part
 from ins_aided.sensors.epochs import GAP_S, Epoch

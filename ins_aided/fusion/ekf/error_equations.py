@@ -3,7 +3,7 @@
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.imu_errors import put_accel_columns, put_gyro_columns
+from ins_aided.fusion.ekf.imu_errors import put_accel_columns, put_gyro_columns
 from ins_aided.fusion.layout import ATTITUDE, EARTH_RATE, NAVIGATION, POSITION, VELOCITY
 from ins_aided.geometry.arrays import add_to, add_to_diagonal, columns, paste
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, normal_gravity

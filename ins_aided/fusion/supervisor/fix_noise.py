@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings.navigation import GnssSettings

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.journal import Entry, Fade
-from ins_aided.fusion.states import ErrorState, State
+from ins_aided.fusion.ekf.journal import Entry, Fade
+from ins_aided.fusion.ekf.states import ErrorState, State
 from ins_aided.geometry.arrays import overwrite
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import matrix_from_euler

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion.states import DEGREES, XYZ, Quantity, State
+from ins_aided.fusion.ekf.states import DEGREES, XYZ, Quantity, State
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.update import Observation, update
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.update import Observation, update
 
 # Of uncalibrated MEMS gyros, fewer than one pair in a hundred comes within this share of their spread by chance.
 _TELLING_SHARE = 0.06

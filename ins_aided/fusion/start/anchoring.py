@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.journal import Break
-from ins_aided.fusion.update import Observation, update
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.journal import Break
+from ins_aided.fusion.ekf.update import Observation, update
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S, STAND_IN_PLACE, Geodetic, TangentPlane, normal_gravity
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.kernels import Array

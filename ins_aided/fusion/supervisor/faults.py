@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.integrity.suspects import Suspect
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.supervisor.suspects import Suspect
 from ins_aided.sensors.samples import NS_PER_S
 
 _SAME_FAULT_NS = 10 * NS_PER_S  # one that comes back within this has not been away

@@ -14,12 +14,14 @@ from functools import partial
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.journal import Break
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.fusion.history import History
-from ins_aided.fusion.integrity.faults import DISPUTED, FROZEN, OUTVOTED, Fault, FaultLog, message_of, refusals
-from ins_aided.fusion.integrity.frozen import FrozenImu
-from ins_aided.fusion.integrity.suspects import (
+from ins_aided.fusion.supervisor.faults import DISPUTED, FROZEN, OUTVOTED, Fault, FaultLog, message_of, refusals
+from ins_aided.fusion.supervisor.frozen import FrozenImu
+from ins_aided.fusion.supervisor.stand_in import wheel_turn_rate
+from ins_aided.fusion.supervisor.suspects import (
     IMU,
     Suspect,
     doubt_biases,
@@ -32,8 +34,6 @@ from ins_aided.fusion.integrity.suspects import (
     take_back,
     unlikeliness,
 )
-from ins_aided.fusion.journal import Break
-from ins_aided.fusion.stand_in import wheel_turn_rate
 from ins_aided.geometry.rotations import heading_between
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S

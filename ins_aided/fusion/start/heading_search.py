@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.anchoring import turn_to_heading
-from ins_aided.fusion.estimate import Estimate
-from ins_aided.fusion.fix_noise import WHITE_SHARE, Sighting
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.start.anchoring import turn_to_heading
+from ins_aided.fusion.supervisor.fix_noise import WHITE_SHARE, Sighting
 from ins_aided.kernels import Array
 
 # The antenna's place, the turn, the fixes' wandering error, and the error of the dead-reckoned velocity.

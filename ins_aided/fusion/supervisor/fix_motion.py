@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from ins_aided.fusion.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.geometry.earth import SEMI_MAJOR_AXIS_M, Geodetic
 from ins_aided.sensors.samples import NS_PER_S, Fix
 

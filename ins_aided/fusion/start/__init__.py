@@ -1,0 +1,1 @@
+"""The first attitude, place and heading."""
