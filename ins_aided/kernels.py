@@ -19,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
+Indices = NDArray[np.intp]
 # The members of a named tuple, from which a kernel builds it: numba takes three times as long to be handed one.
 Packed = tuple[Any, ...]
 _Function = TypeVar("_Function", bound=Callable[..., Any])

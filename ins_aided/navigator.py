@@ -6,7 +6,7 @@ from typing import Any
 from ins_aided.alignment.aligner import Aligner
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.stage import Fusion
+from ins_aided.fusion.timeline import Fusion
 from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.health.monitor import HealthMonitor

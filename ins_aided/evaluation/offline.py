@@ -10,9 +10,9 @@ import numpy as np
 
 from ins_aided.evaluation.hindsight import Hindsight
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.ekf.dynamics import coasted
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.smoother import Smoother
+from ins_aided.fusion.output import between_epochs
 from ins_aided.geometry.tuples import vector_at
 from ins_aided.kernels import expect_work
 from ins_aided.navigator import Navigator
@@ -150,7 +150,7 @@ class _Rows:
         if self._between_epochs and before and not epoch.begins_stream:
             reached = 1
             for row in (np.flatnonzero(np.diff(epoch.samples.stamps_ns[1:-1] // period_ns)) + 2).tolist():
-                before, reached = coasted(before, epoch, reached, row), row
+                before, reached = between_epochs(before, epoch, reached, row), row
                 shown.append(before)
         last_but_one_ns = epoch.all_stamps_ns.item(epoch.stop_row - 2) if self._between_epochs else epoch.start_ns
         if estimate and epoch.end_ns // period_ns != last_but_one_ns // period_ns:

@@ -20,7 +20,7 @@ EARTH_RATE = slice(23, 26)  # in the level frame; estimated only while latitude 
 MOUNTING = slice(26, 28)  # pitch and yaw of the body frame in the vehicle
 AXLE_OFFSET = slice(28, 31)
 
-HEADING = 2
+TILT, HEADING = slice(0, 2), 2
 GYRO_SCALES = slice(GYRO_SCALE.start, GYRO_COUPLING.stop)
 ALL_SCALES = slice(GYRO_SCALE.start, ACCEL_SCALE.stop)
 NOTHING = slice(0, 0)

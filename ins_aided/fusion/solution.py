@@ -6,10 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.axle import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.ekf.carrier import carried_nav
+from ins_aided.fusion.ekf.doubt import Doubt
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.start.anchoring import Doubt, unplaced_m
+from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
+from ins_aided.fusion.start.anchoring import unplaced_m
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
 from ins_aided.geometry.matrices import (
     Matrix,
@@ -54,6 +56,7 @@ class Placing(NamedTuple):
     fix_delay: int  # where that state lies, or 0
     doubt_m: float  # on top of the position's own sigma
     heading_factor: float  # on the heading's variance
+    doubt_rad: float
     place_known: bool
     heading_known: bool
     stationary: bool
@@ -62,7 +65,7 @@ class Placing(NamedTuple):
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
     doubt = estimate.recall(Doubt)
-    doubts = doubt.at(estimate.stamp_ns) if estimate.heading_known else unplaced_m(estimate), doubt.heading_factor
+    doubts = doubt.at(estimate.stamp_ns) + unplaced_m(estimate), doubt.heading_factor, 0.5 * doubt.disputed_rad
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,
@@ -77,7 +80,9 @@ def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
 
 def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
     placing = Placing(*placing_of(estimate, vector_at(imu_position_m, 0)))
-    place, *parts, covariance, stationary = on_plane(estimate.nav, estimate.values, estimate.covariance, placing)
+    place, *parts, covariance, stationary = on_plane(
+        carried_nav(estimate), estimate.values, estimate.covariance, placing
+    )
     position, velocity, attitude, enu_from_plane = map(np.array, parts)
     by_turn_and_velocity = np.hstack((attitude.T @ skew(velocity), attitude.T))
     twist_covariance = by_turn_and_velocity @ covariance[3:, 3:] @ by_turn_and_velocity.T
@@ -99,7 +104,7 @@ def solution_of(estimate: Estimate, imu_position_m: Array) -> Solution:
 @kernel_part
 def widen(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
     """What the filter's own leaves out. With a place but no heading, the map faces east and the vehicle any way."""
-    covariance[5, 5] *= placing.heading_factor
+    covariance[5, 5] = covariance[5, 5] * placing.heading_factor + placing.doubt_rad**2
     covariance[0, 0] += placing.doubt_m**2
     covariance[1, 1] += placing.doubt_m**2
     if placing.place_known and not placing.heading_known:

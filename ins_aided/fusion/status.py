@@ -3,11 +3,11 @@
 from typing import Any
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import LEFT_OUT
 from ins_aided.fusion.calibration import at_bounds, learnt
 from ins_aided.fusion.filter import AIDS
-from ins_aided.fusion.stage import Fusion
 from ins_aided.fusion.supervisor.process_noise import shake_factor_of
+from ins_aided.fusion.supervisor.records import EXCLUDED
+from ins_aided.fusion.timeline import Fusion
 
 NO_HEADING = "no heading source yet: navigating in a frame relative to the start"
 _SENSORS = {aid.name: aid.sensor for aid in AIDS}
@@ -66,7 +66,7 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
         if status.unusable > max(_RARELY * (status.fused + status.unusable), 5):
             lacked = "no fix" if name.startswith("gnss") else "no measurement"
             warnings.append(f"{name}: {status.unusable} messages came with {lacked}")
-        named = status.remark == LEFT_OUT or any(fault.sensor == _SENSORS.get(name) for fault in fusion.faults)
+        named = status.remark == EXCLUDED or any(fault.sensor == _SENSORS.get(name) for fault in fusion.faults)
         if not named and status.rejected > max(_RARELY * (status.fused + status.rejected), 5):
             cause = status.remark or "they contradict the estimate"
             warnings.append(f"{name}: {status.rejected} of {status.fused + status.rejected} were rejected: {cause}")

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from ins_aided.kernels import Array, kernel_part
+from ins_aided.kernels import Array, Indices, kernel_part
 
 
 def _paste_in_loops(target: Array, top: int, left: int, block: Array) -> None:
@@ -63,3 +63,16 @@ def overwrite(target: Array, source: Array) -> None:
 def add_to_diagonal(table: Array, value: float) -> None:
     for row in range(len(table)):
         table[row, row] += value
+
+
+def _zero_block_in_loops(table: Array, vector: Array, chosen: Indices) -> None:
+    for row in chosen:
+        vector[row] = 0.0
+        for column in chosen:
+            table[row, column] = 0.0
+
+
+@partial(kernel_part, compiled_as=_zero_block_in_loops)
+def zero_block(table: Array, vector: Array, chosen: Indices) -> None:
+    """Clears the cells that lie in both a chosen row and a chosen column, and the vector's chosen ones."""
+    table[chosen[:, None], chosen] = vector[chosen] = 0.0

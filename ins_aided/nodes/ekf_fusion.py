@@ -13,8 +13,8 @@ from std_srvs.srv import Trigger
 from ins_aided.errors import InputError
 from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.solution import solution_of
-from ins_aided.fusion.stage import Fusion
 from ins_aided.fusion.status import NO_HEADING, fusion_facts, fusion_warnings
+from ins_aided.fusion.timeline import Fusion
 from ins_aided.geometry.rotations import euler_from_matrix
 from ins_aided.nodes import messages, transforms
 from ins_aided.nodes.base import FROM_DRIVERS, OUTPUT, InsNode, Report

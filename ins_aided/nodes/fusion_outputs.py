@@ -9,7 +9,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.solution import Solution
-from ins_aided.fusion.supervisor.suspects import IMU
+from ins_aided.fusion.supervisor.imu import IMU
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode

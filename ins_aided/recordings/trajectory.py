@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
+from ins_aided.fusion.ekf.carrier import carried_nav
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.solution import Placing, Solution, on_plane, placing_of, widen
 from ins_aided.geometry.matrices import Matrix, applied, matrix_at, product
@@ -67,7 +68,7 @@ class Trajectory:
     def append_estimate(self, estimate: Estimate, imu_position_m: Vector) -> None:
         """The same as appending its solution, in a fraction of the time."""
         row, placing = self._new_row(estimate.stamp_ns, estimate.trusted), placing_of(estimate, imu_position_m)
-        _fill_from_estimate(row, estimate.nav, estimate.values, estimate.covariance, placing)
+        _fill_from_estimate(row, carried_nav(estimate), estimate.values, estimate.covariance, placing)
 
     @property
     def stamps_ns(self) -> Stamps:

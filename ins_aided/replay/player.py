@@ -25,9 +25,9 @@ from ins_aided.alignment.aligner import SETTLED_PERIOD_S, Aligner
 from ins_aided.errors import InputError
 from ins_aided.evaluation.summary import faults_of
 from ins_aided.fusion.solution import Solution
-from ins_aided.fusion.stage import Fusion
 from ins_aided.fusion.status import NO_HEADING
 from ins_aided.fusion.supervisor.faults import Fault
+from ins_aided.fusion.timeline import Fusion
 from ins_aided.geometry.earth import TangentPlane
 from ins_aided.geometry.rotations import about_z, skew
 from ins_aided.nodes import messages, wire

@@ -59,7 +59,7 @@ class EpochCutter:
 
     def _start_over(self) -> None:
         self._pending = NO_SAMPLES
-        self._shake = np.zeros(6)
+        self._shake, self._age_s = np.zeros(6), 0.0
         self._begins_stream = True
 
     def cut(self, samples: ImuSamples) -> list[Epoch]:
@@ -88,8 +88,7 @@ class EpochCutter:
         durations_s = (edges_ns[1:] - edges_ns[:-1]) / NS_PER_S
         periods_s = durations_s / (edges[1:] - edges[:-1])
         means, shakes, longest_steps_s = _summarised(stamps_ns, signals, edges[:-1] - 1, durations_s)
-        _smooth(shakes, self._shake, durations_s)
-        self._shake = shakes[-1].copy()
+        self._age_s = _smooth(shakes, self._shake, durations_s, self._age_s)
 
         clipped: list[Sequence[Clipped]] = [()] * len(ends)
         found = self._clipping.find(samples, signals, 2)
@@ -128,9 +127,11 @@ def _summarised(stamps_ns: Stamps, signals: Array, firsts: Stamps, durations_s: 
 
 
 @kernel
-def _smooth(shakes: Array, earlier: Array, durations_s: Array) -> None:
-    for axis in range(6):
-        shake = earlier[axis]
-        for epoch in range(len(shakes)):
-            shake += (shakes[epoch, axis] - shake) * min(durations_s[epoch] / _SHAKE_TIME_S, 1.0)
-            shakes[epoch, axis] = shake
+def _smooth(shakes: Array, earlier: Array, durations_s: Array, age_s: float) -> float:
+    """It begins as a plain mean, or the first samples would seem far better than they are. Gives the new age."""
+    for epoch in range(len(shakes)):
+        age_s = min(age_s + durations_s[epoch], _SHAKE_TIME_S)
+        for axis in range(6):
+            earlier[axis] += (shakes[epoch, axis] - earlier[axis]) * min(durations_s[epoch] / age_s, 1.0)
+            shakes[epoch, axis] = earlier[axis]
+    return float(age_s)

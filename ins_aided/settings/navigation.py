@@ -159,6 +159,7 @@ class FilterSettings:
     frame: str = setting(
         "wander", "The mechanisation's level frame; north is singular at the poles.", choices=("wander", "north")
     )
+    exclusion: bool = setting(True, "Exclude a faulty sensor. Off, only the gate stands between it and the estimate.")
 
 
 @dataclass(frozen=True)

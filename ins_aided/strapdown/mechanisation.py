@@ -204,3 +204,10 @@ def corrected(nav: Array, attitude: Vector, velocity: Vector, position: Vector, 
         rotate(inverse(moved), plus(rotate(rotation, vector_at(nav, VELOCITY_NAV)), velocity, 1.0)),
         compose(inverse(moved), compose(rotation, quaternion_at(nav, NAV_FROM_BODY))),
     )
+
+
+@kernel_part
+def placed(nav: Array, step: Vector, velocity: Vector, nav_from_body: Quaternion) -> Array:
+    """A short step further on, with this velocity and attitude."""
+    moved = corrected(nav, (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), step, False)
+    return _packed(quaternion_at(moved, ECEF_FROM_NAV), float(moved[HEIGHT]), velocity, nav_from_body)

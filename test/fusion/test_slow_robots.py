@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from ins_aided.fusion.supervisor.fix_noise import FixNoise
 from robots import MOWER, during, mow, run_robot
 from simulated import horizontal_errors, yaw_errors_deg
 
 from ins_aided.fusion.aids.wheel import WheelTurn
-from ins_aided.fusion.supervisor.fix_noise import FixNoise
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.sensors.samples import Heading, MapPose, OdometryPose
 from ins_aided.simulation import Leg, Start

@@ -1,4 +1,4 @@
-"""The vehicle's own axes, and the velocity of its unsteered axle, which several aids share."""
+"""The vehicle's forward axis, and the velocity of its unsteered axle, which several aids share."""
 
 import math
 
@@ -7,13 +7,13 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.estimate import Estimate, Motion
 from ins_aided.fusion.ekf.imu_errors import put_gyro_columns
+from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
 from ins_aided.fusion.lookback import acceleration_at, motion_then, restate
 from ins_aided.geometry.matrices import (
     Matrix,
     applied,
     cross_matrix,
     crossed_with,
-    euler_rotation,
     matrix_plus,
     product,
     put_matrix,
@@ -23,21 +23,6 @@ from ins_aided.geometry.rotations import skew
 from ins_aided.geometry.tuples import Vector, cross, dot, plus, vector_at, vector_in_row
 from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.strapdown.mechanisation import enu_from_nav_of
-
-
-@kernel_part
-def vehicle_from_body_in(values: Array) -> Matrix:
-    return euler_rotation(0.0, values[layout.MOUNTING.start], values[layout.MOUNTING.start + 1])
-
-
-@kernel_part
-def put_mounting_columns(jacobian: Array, top: int, by_turn: Matrix, values: Array) -> None:
-    """Fills them for three rows, given how those depend on a small turn of the IMU about the vehicle's axes."""
-    pitch, yaw = layout.MOUNTING.start, layout.MOUNTING.start + 1
-    sine, cosine = math.sin(values[yaw]), math.cos(values[yaw])
-    for row in range(top, top + 3):
-        x, y, z = by_turn[row - top]
-        jacobian[row, pitch], jacobian[row, yaw] = y * cosine - x * sine, z
 
 
 @kernel_part

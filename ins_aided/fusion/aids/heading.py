@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
@@ -19,12 +18,11 @@ _TIMING_JITTER_S = 0.1
 _LEAST_SIGMA_RAD = math.radians(0.1)
 _ERROR_LASTS_S = 1.0
 _UNKNOWN_RAD = 0.5  # as good as unknown, beside any heading that is worth fusing
-_PATIENCE_S = 5.0
 
 
 class HeadingAid(Aid[Heading]):
     name, takes, switch = "heading", Heading, "heading"
-    sensor = "heading"
+    provides, sensor = Provides.HEADING, "heading"
     shown_as = Quantity("Heading", "°", scale=DEGREES)
     noise_factors = (0.25, 25.0)
 
@@ -34,12 +32,12 @@ class HeadingAid(Aid[Heading]):
         shown_as=Quantity("Offset of the heading, beyond the setting", "°", scale=DEGREES),
     )
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> bool:
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> bool:
         if not math.isfinite(reading.yaw_rad):
             return self.decline(estimate, "the message holds no orientation")
         if not estimate.heading_known:
-            turn_to_heading(estimate, self.observe(estimate, epoch, reading).residual[0], _UNKNOWN_RAD, of_track=True)
-        return super().fuse(estimate, epoch, reading)
+            self.move_onto(estimate, self.observe(estimate, epoch, reading), reading)
+        return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> Observation:
         settings, offset = self.settings.heading, estimate.index_of(self.offset)
@@ -53,15 +51,5 @@ class HeadingAid(Aid[Heading]):
             np.array((residual,)), row[None], np.array((variance,)), self.repeats(estimate, _ERROR_LASTS_S)
         )
 
-    def has_a_say(self, estimate: Estimate) -> bool:
-        return self.agreed_for_s(estimate) > 1.0 or estimate.is_placed(_PATIENCE_S)
-
-    def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        estimate.covariance[layout.HEADING, layout.HEADING] += miss**2
-
-    def recover(self, estimate: Estimate, observation: Observation, reading: Heading) -> bool:
-        """Where no position vouches for the estimate's heading, the sensor is believed."""
-        if self.rejected_for_s(estimate) < _PATIENCE_S or estimate.is_placed(_PATIENCE_S):
-            return False
+    def move_onto(self, estimate: Estimate, observation: Observation, reading: Heading) -> None:
         turn_to_heading(estimate, observation.residual[0], _UNKNOWN_RAD, of_track=True)
-        return True

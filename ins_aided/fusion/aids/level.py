@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.axle import forward_axis
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.update import Observation
@@ -21,7 +21,7 @@ _SETTLED_SHARE = 0.2
 
 
 class LevelGround(Aid[Epoch]):
-    name, takes = "level", Epoch
+    name, takes, provides = "level", Epoch, Provides.LEVEL
     gate_sigmas = 3.0
 
     class Memory(NamedTuple):
@@ -31,14 +31,13 @@ class LevelGround(Aid[Epoch]):
     def is_on(cls, settings: Settings) -> bool:
         return "nhc" in settings.aids and settings.vehicle.slope_deg > 0.0
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> bool:
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> bool:
         driven_m = estimate.recall(self.Memory).driven_m + estimate.speed_m_s * epoch.duration_s
         estimate.remember(self.Memory(driven_m if driven_m < _SLOPE_LASTS_M else 0.0))
-        if driven_m < _SLOPE_LASTS_M:
+        if driven_m < _SLOPE_LASTS_M or estimate.planar:
             return False
-        _, (row,), (variance,), _ = observation = self.observe(estimate, epoch, reading)
-        unsettled = row @ estimate.covariance @ row > _SETTLED_SHARE**2 * variance
-        return unsettled and self.weigh(estimate, observation, reading)
+        _, (row,), (variance,), _ = self.observe(estimate, epoch, reading)
+        return bool(row @ estimate.covariance @ row > _SETTLED_SHARE**2 * variance)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> Observation:
         forward, jacobian = forward_axis(estimate)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ins_aided.alignment.at_rest import magnetic_objection
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
@@ -43,6 +43,7 @@ class _Sighting(NamedTuple):
 
 class Magnetometer(Aid[MagneticField]):
     name, takes, switch = "mag", MagneticField, "mag"
+    provides = Provides.HEADING
     shown_as = Quantity("Magnetic heading", "°", ("heading",), DEGREES)
     gate_sigmas = 3.0
     noise_factors = (0.1, 25.0)
@@ -53,7 +54,7 @@ class Magnetometer(Aid[MagneticField]):
         usual_field_t: Vector | None = None  # undisturbed: east, north and up
         turns: int = 0  # of the estimate, when the offset was learnt
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> bool:
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> bool:
         (usual_field_t, turns), offset = estimate.recall(self.Memory), estimate.place_of(self.offset)
         if turns != estimate.turns and self.name in estimate.aids:  # the offset was learnt against another heading
             estimate.remember(self.Memory(usual_field_t, estimate.turns))
@@ -79,16 +80,15 @@ class Magnetometer(Aid[MagneticField]):
             estimate.values[offset] = wrap(
                 estimate.values[offset][0] - self._observation(estimate, sighting).residual[0]
             )
-            estimate.forget(offset, np.array([[math.pi**2]]))
-        return self.weigh(estimate, self._observation(estimate, sighting), reading)
+            estimate.reset_covariance(offset, np.array([[math.pi**2]]))
+        return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> Observation:
         return self._observation(estimate, self._sighting(estimate, epoch, reading))
 
     def _sighting(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> _Sighting:
-        field_enu, turn_rad_s, place = _in_level_axes(
-            estimate.nav, vector_at(reading.field_t, 0), estimate.rate_body_rad_s
-        )
+        field_t = reading.field_t if estimate.body_from_imu is None else estimate.body_from_imu @ reading.field_t
+        field_enu, turn_rad_s, place = _in_level_axes(estimate.nav, vector_at(field_t, 0), estimate.rate_body_rad_s)
         expected = expected_field(self.settings, Geodetic(*place) if estimate.place_known else None, estimate.stamp_ns)
         return _Sighting(field_enu, (epoch.end_ns - reading.stamp_ns) * 1e-9 * turn_rad_s, expected)
 
@@ -120,7 +120,7 @@ class Magnetometer(Aid[MagneticField]):
         pace = turning + estimate.speed_m_s / _OFFSET_DISTANCE_M + 1.0 / _OFFSET_TIME_S
         kept = math.exp(-self.interval_s(estimate) * pace)
         variance = (1.0 - kept**2) * math.radians(self.settings.mag.heading_sigma_deg) ** 2
-        estimate.fade(estimate.place_of(self.offset), np.array((kept,)), np.array((variance,)))
+        estimate.propagate_gauss_markov(estimate.place_of(self.offset), np.array((kept,)), np.array((variance,)))
 
     def _change_declination(self, estimate: Estimate, change_rad: float) -> None:
         """Shares the change between offset and heading so that the innovation stays as it was.

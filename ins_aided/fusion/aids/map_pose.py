@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.antenna import antenna_position
 from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.aids.pose_hint import move_to
@@ -24,13 +23,13 @@ from ins_aided.strapdown.mechanisation import geodetic_of
 _TIMING_JITTER_S = 0.05
 _ERROR_LASTS_S = 1.0
 _LEAST_SIGMA_M, _LEAST_SIGMA_RAD = 0.01, math.radians(0.2)
-_PATIENCE_S = 3.0  # a localiser that finds itself anew jumps for good
 _UNKNOWN_M, _UNKNOWN_RAD = 10.0, 0.5
 
 
 class MapPoseAid(Aid[MapPose]):
     name, takes, switch = "pose", MapPose, "pose"
-    sensor = "pose"
+    provides, sensor = Provides.POSITION, "pose"
+    longest_fault_s = 10.0  # a localiser that finds itself anew jumps for good
     shown_as = Quantity("Pose on the map", "m, rad", ("east", "north", "yaw"))
     noise_factors = (0.25, 25.0)
 
@@ -39,14 +38,14 @@ class MapPoseAid(Aid[MapPose]):
         self._map_yaw_rad = settings.datum[2] if settings.datum else 0.0
         self._base_body = vector_at(-np.array(settings.imu.position_m, float), 0)
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: MapPose) -> bool:
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: MapPose) -> bool:
         if not (math.hypot(reading.x_m, reading.y_m) < 1e6 and math.isfinite(reading.yaw_rad)):
             return self.decline(estimate, "the pose is not finite or too far")
         if estimate.place_known and not self.settings.datum:
             return self.decline(estimate, "with fixes too, set datum to say where the localiser's map lies")
         if not estimate.heading_known or not (estimate.status(self.name).fused or estimate.place_known):
             self._move_to(estimate, reading)
-        return super().fuse(estimate, epoch, reading)
+        return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MapPose) -> Observation:
         plane, age_s = estimate.plane, (epoch.end_ns - reading.stamp_ns) / NS_PER_S
@@ -67,17 +66,8 @@ class MapPoseAid(Aid[MapPose]):
         )
         return Observation(residual, jacobian, variance, self.repeats(estimate, _ERROR_LASTS_S))
 
-    def has_a_say(self, estimate: Estimate) -> bool:
-        return self.agreed_for_s(estimate) > _PATIENCE_S
-
-    def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        estimate.loosen(layout.NAVIGATION, miss**2 * np.array((0, 0, 1, 0, 0, 0, 1, 1, 0)))
-
-    def recover(self, estimate: Estimate, observation: Observation, reading: MapPose) -> bool:
-        if self.rejected_for_s(estimate) < _PATIENCE_S or estimate.is_backed_by("gnss_position", _PATIENCE_S):
-            return False
+    def move_onto(self, estimate: Estimate, observation: Observation, reading: MapPose) -> None:
         self._move_to(estimate, reading)
-        return True
 
     def _on_plane(self, pose: MapPose) -> Array:
         return about_z(self._map_yaw_rad) @ (pose.x_m, pose.y_m, 0.0)

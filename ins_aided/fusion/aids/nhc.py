@@ -10,11 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.aids.axle import axle_velocity, put_mounting_columns, vehicle_from_body_in
+from ins_aided.fusion.aids.aid import Aid, Provides
+from ins_aided.fusion.aids.axle import axle_velocity
 from ins_aided.fusion.aids.wheel import skidding
 from ins_aided.fusion.ekf.estimate import Estimate, Motion
 from ins_aided.fusion.ekf.imu_errors import put_accel_columns
+from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
+from ins_aided.fusion.ekf.provides import ABSOLUTE
 from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.arrays import add_to, columns, paste
@@ -30,7 +32,6 @@ _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 # Upward, springs give more than tyres do, and the body pitches about a point between the axles.
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
 _JOLTS_RAD_M = 0.2  # rough ground makes a skid-steered base skid as if it were turning this much
-_PATIENCE_S = 5.0
 _GAINS = -0.02, 0.05  # rad per m/s²: 3° for a tenth of g is more than tyres or springs give
 _FREE_M_S = 100.0  # a sigma that says nothing
 # Columns of the running sums. Those of the Jacobian follow.
@@ -39,7 +40,7 @@ _RESIDUAL, _FORWARD, _TURNING, _DURATION, _JACOBIAN = range(5)
 
 class NonHolonomic(Aid[Epoch]):
     name, takes, switch = "nhc", Epoch, "nhc"
-    sensor = "vehicle"
+    provides, sensor = Provides.CONSTRAINT, "vehicle"
     shown_as = Quantity("No sideways or vertical slip", "m/s", ("sideways", "vertical"))
     gate_sigmas = 8.0
     spared = layout.ALL_SCALES
@@ -51,6 +52,7 @@ class NonHolonomic(Aid[Epoch]):
         within=_GAINS,
         saved_as="slip_gain",
         shown_as=Quantity("Tyre slip in corners", "° per m/s²", scale=DEGREES),
+        shown_by=ABSOLUTE,
     )
     pitch_gain = State(
         initial="vehicle.pitch_gain",
@@ -58,6 +60,7 @@ class NonHolonomic(Aid[Epoch]):
         within=_GAINS,
         saved_as="pitch_gain",
         shown_as=Quantity("Pitch on the springs", "° per m/s²", scale=DEGREES),
+        shown_by=ABSOLUTE,
     )
 
     class Memory(NamedTuple):
@@ -65,21 +68,19 @@ class NonHolonomic(Aid[Epoch]):
         # Of the estimate, when they were last added to.
         corrections: Array = np.zeros(0)
         breaks: int = -1
+        complete: bool = False
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> bool:
-        if estimate.stationary and "zvu" in self.settings.aids:
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> bool:
+        stands = estimate.is_backed(Provides.NO_MOTION, 0.0)
+        if stands or estimate.recall(self.Memory).complete:
             estimate.remember(self.Memory())
-            return False
-        self.gather(estimate, epoch)
-        if epoch.end_ns // _AVERAGING_NS == epoch.start_ns // _AVERAGING_NS:
-            return False
-        fused = super().fuse(estimate, epoch, reading)
-        estimate.remember(self.Memory())
-        return fused
+        if not stands:
+            self.gather(estimate, epoch)
+        return estimate.recall(self.Memory).complete
 
     def gather(self, estimate: Estimate, epoch: Epoch) -> None:
         """Adds this epoch to the running sums."""
-        (sums, corrections, breaks), size = estimate.recall(self.Memory), estimate.states.size
+        (sums, corrections, breaks, _), size = estimate.recall(self.Memory), estimate.states.size
         if breaks != estimate.breaks:
             sums, corrections = np.zeros((2, _JACOBIAN + size)), estimate.corrections
         elif joined := size - len(corrections):
@@ -88,7 +89,8 @@ class NonHolonomic(Aid[Epoch]):
         gains = places[self.slip_gain].start, places[self.pitch_gain].start
         corrected = estimate.corrections, corrections
         sums = _gathered(sums, corrected, estimate.transition, estimate.motion, gains, epoch.duration_s)
-        estimate.remember(self.Memory(sums, estimate.corrections, estimate.breaks))
+        complete = epoch.end_ns // _AVERAGING_NS != epoch.start_ns // _AVERAGING_NS
+        estimate.remember(self.Memory(sums, estimate.corrections, estimate.breaks, complete))
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> Observation:
         vehicle, sums = self.settings.vehicle, estimate.recall(self.Memory).sums
@@ -110,18 +112,6 @@ class NonHolonomic(Aid[Epoch]):
         if vehicle.sideways:
             variance[0] = _FREE_M_S**2
         return Observation(mean[:, _RESIDUAL].copy(), mean[:, _JACOBIAN:].copy(), variance, repeats)
-
-    def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
-
-    def recover(self, estimate: Estimate, observation: Observation, reading: Epoch) -> bool:
-        """No skid lasts this long: the velocity has gone wrong, or the IMU has been knocked."""
-        if self.rejected_for_s(estimate) < _PATIENCE_S:
-            return False
-        knock_rad = 0.25 * math.radians(self.settings.vehicle.mounting_sigma_deg)
-        self.loosen_for(estimate, math.hypot(*observation.residual))
-        estimate.loosen(layout.MOUNTING, np.full(2, knock_rad**2))
-        return True
 
 
 @kernel

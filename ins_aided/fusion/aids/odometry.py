@@ -2,28 +2,31 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid, steadied
+from ins_aided.fusion.aids.aid import Provides, steadied
 from ins_aided.fusion.aids.axle import axle_velocity_then
+from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.provides import ABSOLUTE
 from ins_aided.fusion.ekf.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
-from ins_aided.fusion.start.anchoring import tie_frame_to_vehicle
 from ins_aided.geometry.rotations import wrap
+from ins_aided.geometry.tuples import Vector, vector_at
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, OdometryPose
+from ins_aided.settings import Settings
 
 _LONGEST_STEP_S = 1.2
 _FASTEST_M_S, _FASTEST_RAD_S = 70.0, 6.0  # beyond these, a step is a reset
 _ERROR_LASTS_S = 0.5
 _TIMING_JITTER_S, _LEVER_ERROR_M = 0.05, 0.05
 _TURN_SIGMA_RAD_S, _TURN_SPREAD = 0.01, 0.02
-_PATIENCE_S = 5.0
 
 
 class _Step(NamedTuple):
@@ -52,33 +55,41 @@ def _step_to(estimate: Estimate, pose: OdometryPose) -> _Step | None:
     return _Step((pose.stamp_ns + last.stamp_ns) // 2, duration_s, velocity_m_s, turn_rad / duration_s)
 
 
-class OdometrySpeed(Aid[OdometryPose]):
+class OdometrySpeed(SpeedAid[OdometryPose]):
     name, takes, switch = "odometry", OdometryPose, "odometry"
     sensor = "odometry"
     shown_as = Quantity("Speed by visual or lidar odometry", "m/s", ("forward", "sideways"))
-    noise_factors = (0.05, 100.0)
 
     scale = State(
         prior=0.02,
         walk=1e-4,
         within=(-0.15, 0.15),
         shown_as=Quantity("Scale of visual or lidar odometry", "%", scale=100.0),
+        shown_by=ABSOLUTE | {Provides.SPEED},
     )
-    delay = State(prior=0.1, within=DELAYS_S)
+    delay = State(prior=0.1, within=DELAYS_S, shown_by=ABSOLUTE | {Provides.SPEED})
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> bool:
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self.offset_m = vector_at(-np.array(settings.imu.position_m, float), 0)  # base_link, wherever the axle is
+
+    def twists(self, estimate: Estimate, readings: Sequence[OdometryPose]) -> list[tuple[int, Vector]]:
+        step = _step_to(estimate, pose := readings[-1])
+        return [(pose.stamp_ns, (step.velocity_m_s.real, step.velocity_m_s.imag, step.rate_rad_s))] if step else []
+
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> bool:
         step, pace = _step_to(estimate, reading), estimate.recall(_Poses).pace
         if step:
             pace = steadied(pace, (step.velocity_m_s.real, step.velocity_m_s.imag), self.settings.odometry.sigma)
         estimate.remember(_Poses(reading, step, pace))
-        return super().fuse(estimate, epoch, reading)
+        return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> Observation | None:
         if (step := _step_to(estimate, reading)) is None:
             return None
         scale, delay = estimate.index_of(self.scale), estimate.index_of(self.delay)
-        at_base = estimate.values.copy()  # it follows base_link, wherever the axle is
-        at_base[layout.AXLE_OFFSET] = np.negative(self.settings.imu.position_m)
+        at_base = estimate.values.copy()
+        at_base[layout.AXLE_OFFSET] = self.offset_m
         age_s, gain = (epoch.end_ns - step.middle_ns) / NS_PER_S + at_base.item(delay), 1.0 + at_base.item(scale)
         nav, _, *rest = estimate.motion
         velocity, change, by_state = map(np.asarray, axle_velocity_then((nav, at_base, *rest), age_s))
@@ -92,21 +103,6 @@ class OdometrySpeed(Aid[OdometryPose]):
         variance += (_LEVER_ERROR_M * step.rate_rad_s) ** 2
         mistimed = math.hypot(_TIMING_JITTER_S, 0.25 * step.duration_s) * change[:2]
         return Observation(residual, jacobian, variance + mistimed**2, self.repeats(estimate, _ERROR_LASTS_S))
-
-    def join(self, estimate: Estimate) -> None:
-        super().join(estimate)
-        tie_frame_to_vehicle(estimate)
-
-    def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
-
-    def recover(self, estimate: Estimate, observation: Observation, reading: OdometryPose) -> bool:
-        """It is believed where nothing sides with the estimate."""
-        backed = estimate.is_placed(_PATIENCE_S) or estimate.has_odometry(_PATIENCE_S)
-        if backed or self.rejected_for_s(estimate) < _PATIENCE_S:
-            return False
-        self.loosen_for(estimate, math.hypot(*observation.residual))
-        return True
 
 
 class OdometryTurn(TurnRate[OdometryPose]):

@@ -27,8 +27,7 @@ class PoseHintAid(Aid[PoseHint]):
         move_to(estimate, reading, self.settings)
         status = estimate.status(self.name)
         estimate.note(self.name, status._replace(fused=status.fused + 1, last_fused_ns=estimate.stamp_ns, remark=""))
-        # Fixes that disagree with the hint should win soon.
-        estimate.note("gnss_position", estimate.status("gnss_position")._replace(trusted_since_ns=None))
+        estimate.replaced_ns = estimate.stamp_ns
         return True
 
 
@@ -49,4 +48,4 @@ def move_to(estimate: Estimate, hint: PoseHint, settings: Settings) -> None:
     stated = np.isfinite(hint.position_covariance).all() and np.linalg.eigvalsh(hint.position_covariance).min() > 0.0
     covariance = hint.position_covariance if stated else _DEFAULT_POSITION_VARIANCE * np.eye(2)
     level = plane_from_nav[:2, :2]
-    estimate.forget(slice(layout.POSITION.start, layout.POSITION.start + 2), level.T @ covariance @ level)
+    estimate.reset_covariance(slice(layout.POSITION.start, layout.POSITION.start + 2), level.T @ covariance @ level)

@@ -6,10 +6,11 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid, Input
-from ins_aided.fusion.aids.axle import vehicle_from_body_in
+from ins_aided.fusion.aids.aid import Aid, Provides
+from ins_aided.fusion.aids.overrides import Input
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.imu_errors import calibrated_rate, put_gyro_columns
+from ins_aided.fusion.ekf.mounting import vehicle_from_body_in
 from ins_aided.fusion.ekf.states import State
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.tuples import ZERO, Vector, dot, plus, scaled, vector_at
@@ -17,6 +18,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
 _AVERAGING_NS = 45 * NS_PER_S // 100
+_FRESH_NS = NS_PER_S // 2
 _ERROR_LASTS_S = 2.0  # slip and its causes last
 _TIMING_S = 0.1
 _STEERED_RAD_S = 0.1
@@ -38,37 +40,52 @@ class Sums(NamedTuple):
     gyro: Vector = ZERO
     rate_rad_s: float = 0.0
     speed_m_s: float = 0.0
+    # Of the last reading:
+    last_ns: int = 0
+    last_rate_rad_s: float = 0.0
+    last: Turning | None = None
 
 
 class TurnRate(Aid[Input]):
     """The readings are averaged first, so that a difference in timing shows only at the two ends."""
 
-    scale: ClassVar[State]
-    curvature: ClassVar[State]  # rad/m that it reads on a straight path
+    provides = Provides.TURN
+    scale: State
+    curvature: State  # rad/m that it reads on a straight path
     Memory: ClassVar[type[Sums]]
+    slips = False
     spared = layout.GYRO_SCALES
     noise_factors = (0.05, 25.0)
 
     def turning(self, estimate: Estimate, reading: Input) -> Turning | None:
         raise NotImplementedError
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
-        turning = self.turning(estimate, reading)
-        if turning is None or estimate.stationary or "imu" in estimate.left_out:
-            estimate.remember(self.Memory())
+    def latest(self, estimate: Estimate) -> Turning | None:
+        """The last reading with its learnt errors taken out, if it is fresh."""
+        sums = estimate.recall(self.Memory)
+        if sums.last is None or estimate.stamp_ns - sums.last_ns > _FRESH_NS:
+            return None
+        curvature, scale = (estimate.values.item(estimate.index_of(each)) for each in (self.curvature, self.scale))
+        return sums.last._replace(rate_rad_s=(sums.last.rate_rad_s - curvature * sums.last.speed_m_s) / (1.0 + scale))
+
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
+        turning, sums = self.turning(estimate, reading), estimate.recall(self.Memory)
+        now = epoch.end_ns, calibrated_rate(estimate.values, vector_at(epoch.mean, 0))[2], turning
+        if turning is None or estimate.stationary:
+            estimate.remember(self.Memory(0, 0, 0.0, ZERO, 0.0, 0.0, *now))
             return False
-        sums = self._summed(estimate, epoch, turning)
-        if epoch.end_ns - sums.since_ns < _AVERAGING_NS:
-            estimate.remember(sums)
-            return False
-        observation = self.observe(estimate, epoch, reading)
-        estimate.remember(self.Memory(0, epoch.end_ns, estimate.rate_body_rad_s[2]))
-        return observation is not None and self.weigh(estimate, observation, reading)
+        if not sums.readings or epoch.end_ns - sums.since_ns > 4 * _AVERAGING_NS:
+            sums = Sums(0, epoch.start_ns, now[1])
+        elif sums.last_ns - sums.since_ns >= _AVERAGING_NS:  # those have been observed
+            sums = Sums(0, sums.last_ns, sums.last_rate_rad_s)
+        added = plus(sums.gyro, vector_at(epoch.mean, 0), 1.0), sums.rate_rad_s + turning.rate_rad_s
+        estimate.remember(self.Memory(sums.readings + 1, *sums[1:3], *added, sums.speed_m_s + turning.speed_m_s, *now))
+        return epoch.end_ns - sums.since_ns >= _AVERAGING_NS
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:
-        if (turning := self.turning(estimate, reading)) is None:
+        sums, values = estimate.recall(self.Memory), estimate.values
+        if (turning := sums.last) is None:
             return None
-        sums, values = self._summed(estimate, epoch, turning), estimate.values
         scale, curvature = estimate.index_of(self.scale), estimate.index_of(self.curvature)
         rate_body, up = calibrated_rate(values, scaled(sums.gyro, 1.0 / sums.readings)), vehicle_from_body_in(values)[2]
         rate, speed_m_s, gain = dot(up, rate_body), sums.speed_m_s / sums.readings, 1.0 + values.item(scale)
@@ -82,16 +99,7 @@ class TurnRate(Aid[Input]):
         residual = sums.rate_rad_s / sums.readings - gain * rate - values.item(curvature) * speed_m_s
 
         duration_s = max(epoch.end_ns - sums.since_ns, _AVERAGING_NS) / NS_PER_S
-        mistimed = _TIMING_S * gain * (estimate.rate_body_rad_s[2] - sums.first_rate_rad_s) / duration_s
+        mistimed = _TIMING_S * gain * (sums.last_rate_rad_s - sums.first_rate_rad_s) / duration_s
         variance = (turning.sigma_rad_s**2 + (turning.spread * rate) ** 2) * estimate.status(self.name).noise_factor
         repeats = _ERROR_LASTS_S / duration_s
         return Observation(np.array((residual,)), jacobian[:1], np.array((variance + mistimed**2,)), max(repeats, 1.0))
-
-    def _summed(self, estimate: Estimate, epoch: Epoch, turning: Turning) -> Sums:
-        readings, since_ns, first_rate, gyro, rate, speed_m_s = estimate.recall(self.Memory)
-        if not since_ns or epoch.end_ns - since_ns > 4 * _AVERAGING_NS:
-            readings, since_ns, first_rate, gyro, rate, speed_m_s = Sums(0, epoch.start_ns, estimate.rate_body_rad_s[2])
-        gyro = plus(gyro, vector_at(epoch.mean, 0), 1.0)
-        return self.Memory(
-            readings + 1, since_ns, first_rate, gyro, rate + turning.rate_rad_s, speed_m_s + turning.speed_m_s
-        )

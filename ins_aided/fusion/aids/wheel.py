@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Aid, steadied
+from ins_aided.fusion.aids.aid import Provides, steadied
 from ins_aided.fusion.aids.axle import axle_velocity_then
+from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.provides import ABSOLUTE
 from ins_aided.fusion.ekf.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
-from ins_aided.fusion.start.anchoring import tie_frame_to_vehicle
+from ins_aided.geometry.tuples import Vector
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, WheelSpeed
+from ins_aided.strapdown.odometer import twist_of
 
 _TIMING_JITTER_S = 0.05
 _ERROR_LASTS_S = 0.5
-_PATIENCE_S = 5.0
 _SURELY_REVERSING_SIGMAS = 3.0
 _TURN_SIGMA_RAD_S = 0.03
 _SKID_STEERING_SCALE = 0.4  # by which such a base typically overstates its turns
@@ -53,16 +55,10 @@ def skidding(estimate: Estimate) -> float:
     return min(max(overstated / _SKID_STEERING_SCALE, 0.1), 1.0)
 
 
-def wheels_rest(estimate: Estimate) -> bool:
-    resting_ns = estimate.recall(Wheel.Memory).resting_ns
-    return resting_ns is not None and estimate.stamp_ns - resting_ns < NS_PER_S and Wheel.name not in estimate.left_out
-
-
-class Wheel(Aid[WheelSpeed]):
+class Wheel(SpeedAid[WheelSpeed]):
     name, takes, switch = "wheel", WheelSpeed, "wheel"
     sensor = "wheel"
     shown_as = Quantity("Wheel speed", "m/s", ("forward", "sideways"))
-    noise_factors = (0.05, 100.0)
 
     scale = State(
         prior="wheel.scale_sigma",
@@ -70,48 +66,56 @@ class Wheel(Aid[WheelSpeed]):
         within=(-0.15, 0.15),
         saved_as="wheel_scale",
         shown_as=Quantity("Wheel speed scale", "%", scale=100.0),
+        shown_by=ABSOLUTE | {Provides.SPEED},
     )
     delay = State(
         prior="wheel.delay_sigma_s",
         within=DELAYS_S,
         saved_as="wheel_delay_s",
         shown_as=Quantity("Delay of wheel speed", "s"),
+        shown_by=ABSOLUTE,
     )
 
     class Memory(NamedTuple):
-        resting_ns: int | None = None  # the last reading's stamp, if it showed no motion at all
         # Drivers leave at zero what they do not measure, so each of these counts once it has been something else.
         turns: bool = False
         strafes: bool = False
+        reverses: bool = False
         pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
         least_sigmas: tuple[float, float] = (math.inf, math.inf)  # stated so far, for speed and yaw rate
 
     def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
         return _mean(readings)
 
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
-        _, turns, strafes, pace, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
+    def twists(self, estimate: Estimate, readings: Sequence[WheelSpeed]) -> list[tuple[int, Vector]]:
+        read = ((each.stamp_ns, twist_of(each, self.settings.vehicle.sideways)) for each in readings)
+        return [(stamp_ns, (self._signed(estimate, twist[0]), *twist[1:])) for stamp_ns, twist in read if twist]
+
+    def counts_turns(self, estimate: Estimate) -> bool:
+        return estimate.recall(self.Memory).turns
+
+    def may_be_dead(self, reading: WheelSpeed) -> bool:
+        return reading.speed_m_s == 0.0
+
+    def prepare(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
+        turns, strafes, reverses, pace, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
         turning, strafing = abs(reading.yaw_rate_rad_s) > 0.0, abs(reading.side_speed_m_s) > 0.0
-        resting_ns = None if reading.speed_m_s or turning or strafing else reading.stamp_ns
         least = min(speed_sigma, reading.speed_sigma_m_s), min(rate_sigma, reading.yaw_rate_sigma_rad_s)
         pace = steadied(
             pace, (reading.speed_m_s, reading.side_speed_m_s if strafing else 0.0), self.settings.wheel.sigma
         )
-        estimate.remember(self.Memory(resting_ns, turns or turning, strafes or strafing, pace, least))
-        return super().fuse(estimate, epoch, reading)
+        seen = turns or turning, strafes or strafing, reverses or reading.speed_m_s < 0.0
+        estimate.remember(self.Memory(*seen, pace, least))
+        return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
         values, speed_m_s, memory = estimate.values, float(reading.speed_m_s), estimate.recall(self.Memory)
-        if not math.isfinite(speed_m_s) or (estimate.stationary and speed_m_s == 0.0):
+        if not math.isfinite(speed_m_s) or (speed_m_s == 0.0 and estimate.is_backed(Provides.NO_MOTION, 0.0)):
             return None
         scale, delay = estimate.index_of(self.scale), estimate.index_of(self.delay)
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(delay)
         velocity, change, by_state = axle_velocity_then(estimate.motion, age_s)
-
-        # A car's diagnostic port gives speed without a sign.
-        spread = math.sqrt(sum(estimate.variances(layout.VELOCITY)))
-        unsigned = speed_m_s > 0.0 and velocity[0] < -_SURELY_REVERSING_SIGMAS * spread and not memory.turns
-        measured = [-speed_m_s if unsigned else speed_m_s]
+        measured = [self._signed(estimate, speed_m_s)]
         if self.settings.vehicle.sideways and memory.strafes and math.isfinite(reading.side_speed_m_s):
             measured.append(reading.side_speed_m_s)
 
@@ -128,26 +132,20 @@ class Wheel(Aid[WheelSpeed]):
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
 
-    def join(self, estimate: Estimate) -> None:
-        super().join(estimate)
-        tie_frame_to_vehicle(estimate)
-
-    def loosen_for(self, estimate: Estimate, miss: float) -> None:
-        if estimate.recall(self.Memory).resting_ns is None:  # a dead encoder reads zero too
-            estimate.loosen(layout.VELOCITY, np.full(3, miss**2))
-
-    def recover(self, estimate: Estimate, observation: Observation, reading: WheelSpeed) -> bool:
-        """Without GNSS to side with the estimate, turning wheels are believed."""
-        backed = estimate.is_placed(_PATIENCE_S)
-        if backed or reading.speed_m_s == 0.0 or self.rejected_for_s(estimate) < _PATIENCE_S:
-            return False
-        self.loosen_for(estimate, math.hypot(*observation.residual))
-        return True
+    def _signed(self, estimate: Estimate, speed_m_s: float) -> float:
+        """A car's diagnostic port gives speed without a sign."""
+        memory = estimate.recall(self.Memory)
+        if speed_m_s <= 0.0 or memory.turns or memory.reverses:
+            return speed_m_s
+        forward_m_s = estimate.velocity_nav @ estimate.nav_from_body[:, 0]
+        backs = forward_m_s < -_SURELY_REVERSING_SIGMAS * math.sqrt(sum(estimate.variances(layout.VELOCITY)))
+        return -speed_m_s if backs else speed_m_s
 
 
 class WheelTurn(TurnRate[WheelSpeed]):
     name, takes, switch = "wheel_turn", WheelSpeed, "wheel"
     sensor = "wheel"
+    slips = True
     shown_as = Quantity("Yaw rate of the wheels", "°/s", scale=DEGREES)
 
     scale = State(
@@ -162,21 +160,8 @@ class WheelTurn(TurnRate[WheelSpeed]):
     class Memory(Sums):
         pass
 
-    class Last(NamedTuple):
-        stamp_ns: int = 0
-        rate_rad_s: float = math.nan
-
     def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
         return _mean(readings)
-
-    def fuse(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
-        if "imu" in estimate.left_out and (turning := self.turning(estimate, reading)):
-            rate_rad_s = (
-                turning.rate_rad_s - estimate.values.item(estimate.index_of(self.curvature)) * turning.speed_m_s
-            )
-            gain = 1.0 + estimate.values.item(estimate.index_of(self.scale))
-            estimate.remember(self.Last(reading.stamp_ns, rate_rad_s / gain))  # to stand in for the gyro
-        return super().fuse(estimate, epoch, reading)
 
     def turning(self, estimate: Estimate, reading: WheelSpeed) -> Turning | None:
         memory = estimate.recall(Wheel.Memory)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ins_aided.fusion.ekf.provides import ABSOLUTE, ANY, Provides
 from ins_aided.fusion.ekf.states import DEGREES, XYZ, Quantity, State
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S
 
@@ -13,15 +14,20 @@ def _bias_walk(walk: float, instability: float, time_s: float) -> float:
     return math.sqrt(walk**2 + 2.0 * instability**2 / time_s)
 
 
+# A small robot's accelerometers keep it level, and no more. What turns or moves its track takes a better witness.
+_BY_GYRO_BIAS = ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN}
+_BY_SLOPE = ABSOLUTE | {Provides.LEVEL}
 # In the order of layout.py, whose fixed places the kernels use.
 CORE = (
-    State(9),  # the alignment gives its first spread
+    # The start gives its first spread.
+    State(9, shown_by=(ANY, ANY, _BY_GYRO_BIAS, ANY, ANY, ANY, _BY_GYRO_BIAS, _BY_GYRO_BIAS, ANY)),
     State(
         3,
         prior="imu.gyro_bias_sigma",
         within=(-0.35, 0.35),  # 20 °/s, the worst that data sheets allow
         walk=lambda s: _bias_walk(s.imu.gyro_bias_walk, s.imu.gyro_bias_instability, s.imu.gyro_bias_time_s),
         shown_as=Quantity("Gyro bias", "°/s", XYZ, DEGREES),
+        shown_by=(ANY, ANY, _BY_GYRO_BIAS),
     ),
     State(
         3,
@@ -36,6 +42,7 @@ CORE = (
         within=(-0.1, 0.1),
         saved_as="gyro_scale",
         shown_as=Quantity("Gyro scale", "%", XYZ, 100.0),
+        shown_by=ABSOLUTE,
     ),
     State(
         2,
@@ -52,7 +59,7 @@ CORE = (
         saved_as="accel_scale",
         shown_as=Quantity("Accelerometer scale", "%", XYZ, 100.0),
     ),
-    State(3, prior=EARTH_RATE_RAD_S / math.sqrt(3.0)),
+    State(3, prior=EARTH_RATE_RAD_S / math.sqrt(3.0), shown_by=_BY_GYRO_BIAS),
     State(
         2,
         prior=lambda s: math.radians(s.vehicle.mounting_sigma_deg),
@@ -61,6 +68,7 @@ CORE = (
         saved_as="mounting_deg",
         saved_scale=DEGREES,
         shown_as=Quantity("IMU mounting, beyond the settings", "°", ("pitch", "yaw"), DEGREES),
+        shown_by=(_BY_SLOPE, ABSOLUTE),
     ),
     State(
         3,
@@ -69,5 +77,6 @@ CORE = (
         within=(-1.0, 1.0),  # widened by its spread, which is the vehicle's size
         saved_as="axle_offset_m",
         shown_as=Quantity("From the IMU to the unsteered axle", "m", XYZ),
+        shown_by=(ABSOLUTE, ABSOLUTE, ANY),
     ),
 )

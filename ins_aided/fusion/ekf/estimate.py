@@ -10,6 +10,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.journal import Entry, Fade
+from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.states import ErrorState, State
 from ins_aided.geometry.arrays import overwrite
 from ins_aided.geometry.earth import TangentPlane
@@ -27,7 +28,7 @@ class AidStatus(NamedTuple):
     fused: int = 0
     rejected: int = 0
     resets: int = 0
-    test_ratio: float = 0.0  # of the last innovation; above 1 it is rejected
+    test_ratio: float = 0.0  # the last NIS over the largest that the gate lets pass
     noise_factor: float = 1.0  # how much more variance the innovations show than was assumed
     last_seen_ns: int | None = None
     last_fused_ns: int | None = None
@@ -38,25 +39,20 @@ class AidStatus(NamedTuple):
     unusable: int = 0  # readings that held no measurement
 
 
-class Misfit(NamedTuple):
-    """How an aid has lately agreed with all the others together."""
+class Carrier(NamedTuple):
+    """The odometry that moved the position over the last epoch, in place of the accelerometers."""
 
-    level: float = 0.0  # above 1 it contradicts them
-    since_ns: int = 0  # when that level began to rise
-    trend: Vector = ZERO  # of its innovations, in sigmas of such a mean
-    # Kept only while it is left out, in the residual's own unit:
-    miss: float = 0.0
-    largest_miss: float = 0.0
-    noise: float = 0.0
-
-
-class Alarm(NamedTuple):
-    aid: str = ""
-    stamp_ns: int = -(2**63)
-    onset_ns: int = 0
+    name: str  # of its aid
+    step_m: Vector  # of the point that it follows, on the vehicle's axes, as read
+    twist_m_s: Vector  # that point's velocity, likewise
+    gained_m_s: Vector  # how that has changed over the epoch
+    offset_m: Vector | None  # from the IMU to that point; None for the unsteered axle, whose offset is a state
+    scale: int  # where its states lie
+    delay: int
 
 
-_NEVER_SEEN, _NO_MISFIT, _NO_ALARM = AidStatus(), Misfit(), Alarm()
+_NEVER_SEEN = AidStatus()
+NEVER_NS = -(2**62)
 _defaults_of: Any = cache(lambda kind: kind())
 
 
@@ -93,11 +89,13 @@ class Estimate:
     journal: list[Entry] | None = None  # of the last step, if one is kept
     aids: dict[str, AidStatus] = field(default_factory=dict)
     memories: dict[Any, Any] = field(default_factory=dict)
-    left_out: frozenset[str] = frozenset()  # names of aids, and "imu"
-    alarm: Alarm = _NO_ALARM  # the last time that an aid which had earned a say contradicted the others
-    doubted_until_ns: int = -(2**63)  # since any aid did
-    strain_s: float = 0.0  # misfit short of an alarm, summed since `left_out` last grew
-    gap_ns: int = -(2**63)  # the end of the last gap in the IMU's samples
+    left_out: frozenset[str] = frozenset()  # the names of the excluded aids, and "imu"
+    backed_ns: dict[Provides, int] = field(default_factory=dict)  # when each kind of source was last fused
+    carrier: Carrier | None = None  # None while the INS carries the position
+    planar: bool = False  # the accelerometers and the x and y gyros are not in use
+    body_from_imu: Array | None = None  # right angles by which the IMU has proved to be turned, beyond its settings
+    gap_ns: int = NEVER_NS  # the end of the last gap in the IMU's samples
+    replaced_ns: int = NEVER_NS  # when someone last set the pose by hand
     trusted: bool = True  # whether the stated sigmas can be believed
 
     def __post_init__(self) -> None:
@@ -112,7 +110,7 @@ class Estimate:
         twin = object.__new__(Estimate)
         twin.__dict__ = self.__dict__.copy()
         twin.nav, twin.values, twin.covariance = self.nav.copy(), self.values.copy(), self.covariance.copy()
-        twin.aids, twin.memories = self.aids.copy(), self.memories.copy()
+        twin.aids, twin.memories, twin.backed_ns = self.aids.copy(), self.memories.copy(), self.backed_ns.copy()
         twin.journal = None
         return twin
 
@@ -193,20 +191,19 @@ class Estimate:
     def status(self, aid: str) -> AidStatus:
         return self.aids.get(aid, _NEVER_SEEN)
 
-    def misfit(self, aid: str) -> Misfit:
-        return self.memories.get(aid, _NO_MISFIT)
+    def is_backed(self, by: Provides, within_s: float) -> bool:
+        """Whether such a source has lately been fused."""
+        return self.stamp_ns - self.backed_ns.get(by, NEVER_NS) <= within_s * 1e9
 
     def is_backed_by(self, aid: str, within_s: float) -> bool:
         fused_ns = self.status(aid).last_fused_ns
         return fused_ns is not None and self.stamp_ns - fused_ns < within_s * 1e9
 
     def has_odometry(self, within_s: float) -> bool:
-        """Whether wheels, a camera or a lidar have lately given the speed."""
-        return self.is_backed_by("wheel", within_s) or self.is_backed_by("odometry", within_s)
+        return self.carrier is not None or self.is_backed(Provides.SPEED, within_s)
 
     def is_placed(self, within_s: float) -> bool:
-        """Whether a fix or a localiser has lately given the position."""
-        return self.is_backed_by("gnss_position", within_s) or self.is_backed_by("pose", within_s)
+        return self.is_backed(Provides.POSITION, within_s)
 
     def note(self, aid: str, status: AidStatus) -> None:
         self.aids[aid] = status
@@ -215,20 +212,22 @@ class Estimate:
         _add_error(self.nav, self.values, error, self.states.bounds, self.north_slaved)
         self.corrections = self.corrections + error
 
-    def loosen(self, block: slice, variance: Array) -> None:
+    def inflate(self, block: slice, variance: Array) -> None:
         """Adds uncertainty to one part."""
         self.covariance[block, block] += np.diag(variance)
 
-    def forget(self, block: slice, covariance: Array) -> None:
+    def reset_covariance(self, block: slice, covariance: Array) -> None:
         """Makes one part independent of the rest, with this covariance."""
         self.covariance[block, :] = self.covariance[:, block] = 0.0
         self.covariance[block, block] = covariance
         self.record(Fade(block, 0.0))
 
-    def fade(self, block: slice, kept: Array, variance: Array) -> None:
-        """One step of a Gauss-Markov process."""
+    def propagate_gauss_markov(self, block: slice, kept: Array, variance: Array) -> None:
+        """Multiplies these states by `kept`, and adds noise to them."""
         _fade(self.values, self.covariance, block.start, kept, variance)
         self.record(Fade(block, kept))
+
+    loosen, forget, fade = inflate, reset_covariance, propagate_gauss_markov  # their names in earlier releases
 
     def record(self, entry: Entry) -> None:
         if self.journal is not None:

@@ -15,10 +15,10 @@ from numpy.typing import NDArray
 
 from ins_aided.errors import InputError
 from ins_aided.fusion import layout
+from ins_aided.fusion.ekf.doubt import Doubt
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.journal import Break, Entry, Fade, Prediction, Update
 from ins_aided.fusion.ekf.states import ErrorState
-from ins_aided.fusion.start.anchoring import Doubt
 from ins_aided.geometry.rotations import about_z, heading_between
 from ins_aided.kernels import Array
 from ins_aided.sensors.epochs import Epoch

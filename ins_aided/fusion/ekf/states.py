@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ins_aided.kernels import Array
+from ins_aided.fusion.ekf.provides import ANY, Provides
+from ins_aided.kernels import Array, Indices
 from ins_aided.settings import Settings
 
 DEGREES = 180.0 / math.pi
 XYZ, ENU = ("x", "y", "z"), ("east", "north", "up")
 DELAYS_S = -0.5, 1.2  # beyond these a sensor is not late, but on another clock
+NO_STATES: Indices = np.empty(0, np.intp)
 _LEAST_RANGE_SIGMAS = 4.0
 # A number, the dotted name of a parameter, or a function of the settings. One number serves all of a state's parts.
 Given = float | str | Callable[[Settings], Any]
@@ -43,6 +45,8 @@ class State:
     saved_as: str = ""  # the parameter under `calibration` that carries it to the next drive
     saved_scale: float = 1.0  # from SI to that parameter's unit
     shown_as: Quantity | None = None
+    # The sources that may correct it while odometry carries the position; a tuple has them for each part.
+    shown_by: frozenset[Provides] | tuple[frozenset[Provides], ...] = ANY
 
     def start(self, settings: Settings) -> tuple[Array, Array]:
         """Values and sigmas, from the saved calibration where there is one."""
@@ -77,6 +81,19 @@ class ErrorState:
             self.size += state.size
         self.variance_per_s = np.concatenate([state.variance_per_s(settings) for state in self.places])
         self.bounds = np.vstack([state.bounds(settings) for state in self.places])
+        self._considered: dict[tuple[Provides | None, int, int], Indices] = {}
+
+    def considered(self, source: Provides | None, also: slice) -> Indices:
+        """The states that such a source cannot show, and those in the slice. With None it is taken to show all."""
+        key = source, also.start, also.stop
+        if key not in self._considered:
+            hidden = np.zeros(self.size, bool)
+            for state, place in self.places.items() if source else ():
+                parts = state.shown_by if isinstance(state.shown_by, tuple) else (state.shown_by,)
+                hidden[place] = [source not in sources for sources in parts]
+            hidden[also] = True
+            self._considered[key] = np.flatnonzero(hidden)
+        return self._considered[key]
 
     def with_states(self, states: Iterable[State]) -> "ErrorState":
         return ErrorState(self.settings, self.declared, dict.fromkeys((*self.places, *states)))

@@ -1,21 +1,25 @@
 """What the filter does with an alignment: start, take up a heading, or start again when it has gone wrong."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ins_aided.alignment.aligner import LONGEST_WINDOW_S
-from ins_aided.alignment.result import Alignment
+from ins_aided.alignment.result import UNKNOWN_HEADING_SIGMA_RAD, Alignment
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.aids.gnss_position import FixErrors
+from ins_aided.fusion.aids.magnetometer import Magnetometer
 from ins_aided.fusion.aids.map_pose import MapPoseAid
 from ins_aided.fusion.aids.pose_hint import PoseHintAid
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.states import ErrorState
 from ins_aided.fusion.start.anchoring import anchor_at, first_origin, turn_to_heading
+from ins_aided.fusion.supervisor.faults import FaultLog
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z, heading_between
+from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import enu_from_nav_of, geodetic_of, nav_state
 
@@ -24,7 +28,8 @@ _RESTING_SIGMA_M_S = 0.1
 _BACKING_M_S, _CRAWL_M_S = 0.05, 1.0
 _CONTRADICTION_RAD = math.radians(30.0)
 _DOUBTS_TO_START_AGAIN = 3
-_ALIGNER_REACH_S = LONGEST_WINDOW_S + 2.0  # a vote undoes fixes from 2 s before the jump
+_ANY_SPEED_M_S = 10.0
+_ALIGNED_WITHIN_NS = 3 * NS_PER_S
 # A gyro can be further off than its stated spread, and only a stop would show that at once.
 _UNSEEN_YAW_BIAS_SPREADS = 4.0
 
@@ -35,42 +40,63 @@ class _Doubts(NamedTuple):
     turns: int = 0  # of the estimate then: a new heading is not in doubt
 
 
-def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
+class _Begun(NamedTuple):
+    unaligned_since_ns: int | None = None  # of a start on odometry, until an alignment has come
+
+
+def start_on_odometry(epoch: Epoch, core: ErrorState) -> Estimate:
+    """At once, level and on the yaw gyro, since a robot may be under way from its first sample."""
+    level = Alignment(epoch.start_ns, np.eye(3), 0.0, UNKNOWN_HEADING_SIGMA_RAD, np.zeros(3), _ANY_SPEED_M_S)
+    estimate = _start(level, core)
+    estimate.planar = True
+    estimate.remember(_Begun(epoch.start_ns))
+    return estimate
+
+
+def awaits_compass(estimate: Estimate) -> bool:
+    """Output waits for the aligner where that is about to give a heading, so that the track does not turn later."""
+    since_ns = estimate.recall(_Begun).unaligned_since_ns
+    has_compass = Magnetometer.offset in estimate.states.places
+    return since_ns is not None and has_compass and estimate.stamp_ns - since_ns < _ALIGNED_WITHIN_NS
+
+
+def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorState) -> Estimate:
     if estimate is None:
-        return _start(alignment, core, settings)
-    if not alignment.has_heading or _rests_on_the_outvoted(estimate, alignment):
+        return _start(alignment, core)
+    is_first = estimate.recall(_Begun).unaligned_since_ns is not None
+    estimate.remember(_Begun())
+    # With odometry the filter's own search is surer than the aligner's motion, and knows which way the vehicle drives.
+    by_motion = bool(alignment.velocity_body_m_s.any())
+    if not alignment.has_heading or estimate.left_out & {"imu", "nhc"} or (by_motion and estimate.has_odometry(2.0)):
         return estimate
+    if estimate.body_from_imu is not None:
+        enu_from_body = alignment.enu_from_body @ estimate.body_from_imu.T
+        alignment = replace(
+            alignment,
+            enu_from_body=enu_from_body,
+            velocity_body_m_s=estimate.body_from_imu @ alignment.velocity_body_m_s,
+        )
     turn_rad = heading_between(alignment.enu_from_body, enu_from_nav_of(estimate.nav) @ estimate.nav_from_body)
-    if not estimate.place_known and _has_left_origin(estimate, settings):
+    if not estimate.place_known and not is_first and _has_left_origin(estimate, core.settings):
         return estimate  # the map is the frame in which it set out, and turning now would put a kink in the track
     surer = alignment.heading_sigma_rad**2 < 0.5 * estimate.covariance[layout.HEADING, layout.HEADING]
     # A pose that was set by hand or by a localiser is on the user's map, which need not face east.
     on_own_map = estimate.status(PoseHintAid.name).fused or estimate.status(MapPoseAid.name).fused
     better = surer and alignment.at_rest and not on_own_map
     if not estimate.heading_known and _saw_it_reverse(estimate, alignment):
-        if not estimate.has_odometry(2.0):  # with it, the filter's own search is surer
-            turn_to_heading(estimate, turn_rad + math.pi, alignment.heading_sigma_rad)
-        return estimate
-    if not estimate.heading_known or better:
+        turn_to_heading(estimate, turn_rad + math.pi, alignment.heading_sigma_rad)
+    elif not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
-            return _start_again(estimate, alignment, core, settings)
+            return _start_again(estimate, alignment, core)
         turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
-    elif not alignment.at_rest and alignment.velocity_body_m_s.any():  # only motion can overrule a heading
+    elif by_motion:  # only motion can overrule a heading
         contradicts = abs(turn_rad) > max(_CONTRADICTION_RAD, 3.0 * alignment.heading_sigma_rad)
         confirmed, count, turns = estimate.recall(_Doubts)
         count = count * (turns == estimate.turns) + 1 if contradicts and _is_outvoted(estimate, alignment) else 0
         estimate.remember(_Doubts(confirmed or not contradicts, count, estimate.turns))
         if count >= _DOUBTS_TO_START_AGAIN:
-            return _start_again(estimate, alignment, core, settings)
+            return _start_again(estimate, alignment, core)
     return estimate
-
-
-def _rests_on_the_outvoted(estimate: Estimate, alignment: Alignment) -> bool:
-    """Without odometry, a heading that is half a turn wrong also outvotes fixes, and only the aligner mends that."""
-    if estimate.left_out & {"imu", "nhc"}:
-        return True
-    jumped = GnssPosition.name in estimate.left_out and estimate.is_backed_by(GnssPosition.name, _ALIGNER_REACH_S)
-    return jumped and estimate.has_odometry(2.0) and not alignment.at_rest
 
 
 def _has_left_origin(estimate: Estimate, settings: Settings) -> bool:
@@ -105,10 +131,11 @@ def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
 
 
 def _has_seen_its_speed(estimate: Estimate) -> bool:
-    return estimate.status("zvu").fused > 0 or estimate.has_odometry(2.0)
+    return estimate.status("zvu").fused > 0
 
 
-def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
+def _start(alignment: Alignment, core: ErrorState) -> Estimate:
+    settings = core.settings
     origin = first_origin(settings)
     enu_from_body = alignment.enu_from_body
     if not alignment.has_heading and settings.datum:
@@ -129,12 +156,14 @@ def _start(alignment: Alignment, core: ErrorState, settings: Settings) -> Estima
     return estimate
 
 
-def _start_again(old: Estimate, alignment: Alignment, core: ErrorState, settings: Settings) -> Estimate:
-    """Keeps the map and the aids' counts, and nothing else."""
-    estimate = _start(alignment, core.with_states(old.states.places), settings)
+def _start_again(old: Estimate, alignment: Alignment, core: ErrorState) -> Estimate:
+    """Keeps the map, the aids' counts and the faults, and nothing else."""
+    estimate = _start(alignment, core.with_states(old.states.places))
+    estimate.body_from_imu = old.body_from_imu
+    estimate.remember(old.recall(FaultLog))
     if old.place_known:
-        sigma_m = 100.0 + 3.0 * max(old.recall(GnssPosition.Memory).sigma_m)
-        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, settings)
+        sigma_m = 100.0 + 3.0 * max(old.recall(FixErrors).sigma_m)
+        anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, core.settings)
         estimate.plane = old.plane
     for name, status in old.aids.items():
         estimate.note(name, type(status)(status.fused, status.rejected, status.resets))

@@ -18,29 +18,11 @@ from ins_aided.strapdown import mechanisation
 
 _UNKNOWN_HEIGHT_SIGMA_M = 3000.0
 _SAME_REGION_M = 50e3
-_JUMP_DOUBTED_NS = 60e9  # about as long as a reflection or a wrong RTK fix lasts
+_BLIND_SIGMAS = 10.0
 
 
 class Blindness(NamedTuple):
     distance_m: float = 0.0  # driven in an unknown direction, and not yet made good by fixes
-
-
-class Doubt(NamedTuple):
-    """What the stated sigmas get on top of the filter's own."""
-
-    wander_m: float = 0.0  # for fixes that wander more than they state
-    heading_factor: float = 1.0  # on the variance of the heading that they have given
-    # The estimate has given way to a fix or a pose, and may have been right.
-    jump_m: float = 0.0
-    jump_ns: int = 0
-
-    def at(self, now_ns: int) -> float:
-        left = 1.0 - (now_ns - self.jump_ns) / _JUMP_DOUBTED_NS if self.jump_m else 0.0
-        return self.wander_m + 0.5 * self.jump_m * math.sqrt(left) if left > 0.0 else self.wander_m
-
-
-def doubt_jump(estimate: Estimate, jump_m: float) -> None:
-    estimate.remember(estimate.recall(Doubt)._replace(jump_m=jump_m, jump_ns=estimate.stamp_ns))
 
 
 def first_origin(settings: Settings) -> Geodetic:
@@ -71,7 +53,7 @@ def anchor_at(estimate: Estimate, place: Geodetic, sigma_m: float, settings: Set
     estimate.nav = mechanisation.nav_state(
         place, enu_from_nav @ estimate.velocity_nav, enu_from_nav @ estimate.nav_from_body
     )
-    estimate.forget(layout.POSITION, np.diag(sigmas_m**2))
+    estimate.reset_covariance(layout.POSITION, np.diag(sigmas_m**2))
     estimate.place_known = True
     _settle_earth_rate(estimate)
 
@@ -85,12 +67,12 @@ def turn_to_heading(estimate: Estimate, angle_rad: float, sigma_rad: float, of_t
     estimate.nav = mechanisation.corrected(estimate.nav, (0.0, 0.0, angle_rad), still, still, estimate.north_slaved)
     _turn_level_vectors(estimate, about_z(angle_rad))
     if not of_track:
-        estimate.forget(heading, np.zeros((1, 1)))
-    estimate.loosen(heading, np.array([sigma_rad**2]))
+        estimate.reset_covariance(heading, np.zeros((1, 1)))
+    estimate.inflate(heading, np.array([sigma_rad**2]))
     if estimate.place_known:  # its position has followed the fixes, not the motion
-        estimate.forget(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION].copy())
+        estimate.reset_covariance(layout.POSITION, estimate.covariance[layout.POSITION, layout.POSITION].copy())
         swing_m = 2.0 * math.hypot(*estimate.states.settings.imu.position_m[:2])  # the turn is about the IMU
-        estimate.loosen(layout.POSITION, (unplaced_m(estimate) + swing_m) ** 2 * np.array((1.0, 1.0, 0.0)))
+        estimate.inflate(layout.POSITION, (unplaced_m(estimate) + swing_m) ** 2 * np.array((1.0, 1.0, 0.0)))
     estimate.heading_known, estimate.turns = True, estimate.turns + 1
     _settle_earth_rate(estimate)
 
@@ -118,10 +100,18 @@ def unplaced_m(estimate: Estimate) -> float:
 
 def allow_for_any_direction(estimate: Estimate, epoch: Epoch) -> None:
     """With a place but no heading, each metre driven may have gone any way, so position rests on the fixes alone."""
+    if estimate.heading_known or not estimate.place_known or estimate.stationary:
+        return
     before_m = estimate.recall(Blindness).distance_m
     distance_m = before_m + estimate.speed_m_s * epoch.duration_s
     estimate.remember(Blindness(distance_m))
-    estimate.loosen(layout.POSITION, 2.0 * (distance_m**2 - before_m**2) * np.array((1.0, 1.0, 0.0)))
+    estimate.inflate(layout.POSITION, 2.0 * (distance_m**2 - before_m**2) * np.array((1.0, 1.0, 0.0)))
+
+
+def note_fix(estimate: Estimate, sigma_m: float) -> None:
+    """It makes good a drive in an unknown direction, though only down to some of its own sigmas."""
+    if not estimate.heading_known:
+        estimate.remember(Blindness(min(estimate.recall(Blindness).distance_m, _BLIND_SIGMAS * sigma_m)))
 
 
 def _turn_level_vectors(estimate: Estimate, rotation: Array) -> None:
@@ -143,5 +133,5 @@ def _settle_earth_rate(estimate: Estimate) -> None:
     jacobian[:, layout.ATTITUDE] = -skew(estimate.earth_rate_nav)
     residual = estimate.earth_rate_nav - estimate.values[layout.EARTH_RATE]
     update(estimate, "earth_rate", Observation(residual, jacobian, np.full(3, (0.02 * EARTH_RATE_RAD_S) ** 2)))
-    estimate.forget(layout.EARTH_RATE, np.zeros((3, 3)))
+    estimate.reset_covariance(layout.EARTH_RATE, np.zeros((3, 3)))
     estimate.values[layout.EARTH_RATE] = 0.0

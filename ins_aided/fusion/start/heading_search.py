@@ -12,9 +12,10 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.start.anchoring import turn_to_heading
-from ins_aided.fusion.supervisor.fix_noise import WHITE_SHARE, Sighting
 from ins_aided.kernels import Array
 
+# Receivers filter their solution, so little of the stated error is fresh in each fix.
+WHITE_SHARE = 0.2
 # The antenna's place, the turn, the fixes' wandering error, and the error of the dead-reckoned velocity.
 _PLACE, _TURN, _ERROR, _DRIFT = (slice(first, first + 2) for first in range(0, 8, 2))
 _ONE = np.eye(2)
@@ -25,7 +26,16 @@ _OUTLIER_SIGMAS = 6.0
 _LONGEST_STEP_S = 10.0
 _DRIFT_LASTS_S, _MEASURED_DRIFT_LASTS_S = 10.0, 1.0
 _TIMING_S = 0.1
-_SURELY_MOVING_SIGMAS = 3.0
+_ODOMETRY_DRIFT_M_S, _ODOMETRY_DRIFT_SHARE = 0.005, 0.05
+
+
+class Sighting(NamedTuple):
+    """The antenna east and north, by a fix and by dead reckoning from anywhere."""
+
+    stamp_ns: int
+    fix_m: Array
+    reckoned_m: Array
+    breaks: int  # of the estimate; dead reckoning does not reach across one
 
 
 class _Search(NamedTuple):
@@ -36,11 +46,15 @@ class _Search(NamedTuple):
     left_out: frozenset[str] = frozenset()  # a search does not go on with other sensors than it began with
 
 
-def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error_lasts_s: float) -> bool:
-    """Takes a fix, and turns the estimate once that settles the heading. False if no heading can fit."""
+def search_heading(
+    estimate: Estimate, sighting: Sighting, sigma_m: float, noisier: float, error_lasts_s: float
+) -> None:
+    """Takes a fix, and turns the estimate once that settles the heading."""
     last, state, covariance, spreads_before, left_out = estimate.recall(_Search)
     step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
     drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
+    if estimate.carrier:
+        drift = (_ODOMETRY_DRIFT_M_S + _ODOMETRY_DRIFT_SHARE * estimate.speed_m_s) ** 2 * _ONE
     spreads = np.array((sigma_m**2, drift.trace() + 1e-12))
     if last is None or step_s > _LONGEST_STEP_S or left_out != estimate.left_out:
         variances = np.repeat((1e6, _SCALES[1] ** 2, *spreads), 2)
@@ -61,13 +75,12 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
             noise[_DRIFT, _DRIFT] = fresh[1] / spreads[1] * rotation @ drift @ rotation.T
         state, covariance = transition @ state, transition @ covariance @ transition.T + noise
 
-    noisier = max(estimate.status("gnss_position").noise_factor, 1.0)
     white = (WHITE_SHARE * sigma_m) ** 2 * noisier + 0.01**2 + (_TIMING_S * estimate.speed_m_s) ** 2
     residual, shared = np.array(sighting.fix_m) - _SEEN @ state, _SEEN @ covariance
     weight = np.linalg.inv(shared @ _SEEN.T + white * _ONE)
     if residual @ weight @ residual > _OUTLIER_SIGMAS**2:
         estimate.remember(_Search())
-        return True
+        return
     state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
     covariance = 0.5 * (covariance + covariance.T)
     estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out))
@@ -76,9 +89,6 @@ def search_heading(estimate: Estimate, sighting: Sighting, sigma_m: float, error
         estimate.remember(_Search())
         # The filter will meet the same errors of the fixes again, and take them for new.
         turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)
-    scale, spread = math.hypot(*state[_TURN]), 3.0 * math.sqrt(abs(covariance[_TURN, _TURN].trace()))
-    fits = _SCALES[0] < scale + spread and scale - spread < _SCALES[1]
-    return fits or estimate.stationary or estimate.speed_m_s**2 < _SURELY_MOVING_SIGMAS**2 * spreads[1]
 
 
 def _turn(vector: Array) -> Array:

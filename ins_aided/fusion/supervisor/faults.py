@@ -1,19 +1,16 @@
 """The faults that have been found, in words that say how to mend them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from ins_aided.fusion.aids.gnss_position import GnssPosition
-from ins_aided.fusion.aids.gnss_velocity import GnssVelocityAid
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.supervisor.suspects import Suspect
 from ins_aided.sensors.samples import NS_PER_S
 
 _SAME_FAULT_NS = 10 * NS_PER_S  # one that comes back within this has not been away
 _MOST_KEPT = 1000
-_DISTRUST_S, _DISTURBED_NS = 15.0, 10 * NS_PER_S
 FROZEN, OUTVOTED, DISPUTED, DISTURBED = "frozen", "outvoted", "disputed", "disturbed"
 
-# What is wrong and what to do, by the one aid that is left out, else by the sensor.
+# What is wrong and what to do, by the aid that is excluded, else by the sensor.
 _WORDS = {
     "gnss": ("the fixes contradict", "check the antenna's view of the sky, the corrections and the driver"),
     "gnss_velocity": ("the GNSS velocity contradicts", "check that it is east, north and up, or leave it out"),
@@ -31,13 +28,14 @@ _WORDS = {
     "pose": ("the poses on the map contradict", "check that the localiser has not lost its place"),
     "odometry": ("the visual or lidar odometry contradicts", "check its tracking, and that it follows base_link"),
 }
-_FROZEN = {
-    "imu": "the IMU repeats one sample with fresh stamps, and is left out: check its cable, and restart its driver",
-    "gnss": "the receiver repeats its last position, and is left out: check its antenna and its driver",
+_WITHOUT_WITNESS = {
+    ("imu", FROZEN): "the IMU repeats one sample with fresh stamps, and is excluded: check its cable and its driver",
+    ("gnss", FROZEN): "the receiver repeats its last position, and is excluded: check its antenna and its driver",
+    ("mag", DISTURBED): "the magnetic heading is excluded: move the sensor from iron and cables, and calibrate it",
 }
 
 
-@dataclass
+@dataclass(frozen=True)
 class Fault:
     sensor: str
     kind: str
@@ -46,61 +44,44 @@ class Fault:
     message: str
 
 
-def message_of(suspect: Suspect, kind: str) -> str:
-    if kind == FROZEN:
-        return _FROZEN[suspect.sensor]
-    part = min(suspect.aids) if len(suspect.aids) == 1 else ""
-    what, mend = _WORDS.get(part) or _WORDS.get(suspect.sensor) or (f"{suspect.sensor} contradicts", "check it")
+class Finding(NamedTuple):
+    """A fault that is there now."""
+
+    sensor: str
+    aid: str
+    kind: str
+    onset_ns: int
+
+
+class FaultLog(NamedTuple):
+    faults: tuple[Fault, ...] = ()
+    lasting: tuple[Finding, ...] = ()
+
+
+def log_faults(estimate: Estimate, found: list[Finding]) -> None:
+    """A sensor has one fault at a time, named after the first of its aids."""
+    log = estimate.recall(FaultLog)
+    if tuple(found) == log.lasting:
+        return
+    faults, by_sensor = list(log.faults), {finding.sensor: finding for finding in reversed(found)}
+    for row, fault in enumerate(faults):
+        if fault.end_ns is None and fault.sensor not in by_sensor:
+            faults[row] = replace(fault, end_ns=estimate.stamp_ns)
+    for sensor, finding in sorted(by_sensor.items()):
+        fault = Fault(sensor, finding.kind, finding.onset_ns, None, _message_of(finding))
+        row = max((row for row, other in enumerate(faults) if other.sensor == sensor), default=-1)
+        if row >= 0 and finding.onset_ns - (faults[row].end_ns or finding.onset_ns) < _SAME_FAULT_NS:
+            faults[row] = replace(fault, start_ns=faults[row].start_ns)
+        else:
+            faults.append(fault)
+    estimate.remember(FaultLog(tuple(faults[-_MOST_KEPT:]), tuple(found)))
+
+
+def _message_of(finding: Finding) -> str:
+    sensor, aid, kind, _ = finding
+    if message := _WITHOUT_WITNESS.get((sensor, kind)):
+        return message
+    what, mend = _WORDS.get(aid) or _WORDS.get(sensor) or (f"{sensor} contradicts", "check it")
     if kind == DISPUTED:
         return f"{what} another sensor, and no third can settle it, so the pose is not trusted: {mend}"
     return f"{what} the other sensors, which go on alone: {mend}"
-
-
-def refusals(estimate: Estimate) -> set[tuple[str, str, str]]:
-    """Sensor, kind and message for what the aids refuse by themselves, with no need of a vote."""
-    found, mag = set(), estimate.status("mag")
-    if estimate.recall(GnssPosition.Passing).frozen:
-        found.add(("gnss", FROZEN, _FROZEN["gnss"]))
-    if estimate.recall(GnssVelocityAid.Memory).distrust_s > _DISTRUST_S:
-        found.add(("gnss", OUTVOTED, message_of(Suspect("gnss", frozenset(("gnss_velocity",))), OUTVOTED)))
-    if mag.remark and mag.last_fused_ns and mag.last_seen_ns and mag.last_seen_ns - mag.last_fused_ns > _DISTURBED_NS:
-        found.add(
-            (
-                "mag",
-                DISTURBED,
-                "the magnetic heading is left out: move the sensor from iron and cables, and calibrate it",
-            )
-        )
-    return found
-
-
-class FaultLog:
-    def __init__(self) -> None:
-        self.faults: list[Fault] = []
-        self._refused: dict[tuple[str, str, str], Fault] = {}
-
-    def follow(self, refused: set[tuple[str, str, str]], now_ns: int) -> None:
-        for key in self._refused.keys() - refused:
-            self._refused.pop(key).end_ns = now_ns
-        for key in sorted(refused - self._refused.keys()):
-            self._refused[key] = self.open(key[0], key[1], now_ns, key[2])
-
-    def open(self, sensor: str, kind: str, start_ns: int, message: str) -> Fault:
-        last = next((fault for fault in reversed(self.faults) if fault.sensor == sensor), None)
-        if (
-            last
-            and last.end_ns is not None
-            and start_ns - last.start_ns >= 0
-            and start_ns - last.end_ns < _SAME_FAULT_NS
-        ):
-            last.kind, last.end_ns, last.message = kind, None, message
-            return last
-        self.faults.append(Fault(sensor, kind, start_ns, None, message))
-        del self.faults[:-_MOST_KEPT]
-        return self.faults[-1]
-
-    def withdraw(self, fault: Fault, since_ns: int) -> None:
-        """Since then, another sensor has proved to be the one."""
-        fault.end_ns = since_ns
-        if fault.start_ns >= since_ns:
-            self.faults = [other for other in self.faults if other is not fault]

@@ -34,5 +34,5 @@ def infer_gyro_grade(estimate: Estimate) -> None:
         return
     variance = 1.0 / (spread**-2 - before**-2)  # only what is new since the last time
     jacobian = np.eye(1, estimate.states.size, _YAW_BIAS)
-    update(estimate, "gyro_grade", Observation(-jacobian @ estimate.values, jacobian, np.array((variance,))), 3.0)
+    update(estimate, "gyro_grade", Observation(-jacobian @ estimate.values, jacobian, np.array((variance,))), 3.0**2)
     estimate.remember(Grade(spread))

@@ -1,8 +1,4 @@
-"""Process noise, taken from how much the IMU shakes and from how much the filter then has to correct.
-
-Shaking harms an IMU through aliasing, non-linearity and g-sensitivity, none of which a data sheet or a bench test
-shows. It is first taken as white noise. The tilt corrections then show how far off that guess is.
-"""
+"""How much process noise to assume: from how the IMU shakes, and from how much the filter then has to correct."""
 
 import math
 from typing import NamedTuple
@@ -10,25 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.ride import Ride
 from ins_aided.fusion.aids.wheel import skidding
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.supervisor.grade import Grade
+from ins_aided.fusion.ekf.noise import RECTIFYING_RATES_HZ
+from ins_aided.fusion.supervisor.accelerometers import Comparison
+from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.grade import Grade, infer_gyro_grade
+from ins_aided.fusion.supervisor.stops import Ride
 from ins_aided.geometry.tuples import ZERO, Vector, vector_at
-from ins_aided.kernels import Array, Packed, kernel_part
+from ins_aided.kernels import Packed
 from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.settings import Settings
 
-# Of the shaking, some is real motion, which is integrated correctly.
-_HARMFUL_SHARE = np.array([0.5, 0.5, 1.0, 0.5, 0.5, 0.5])
-# Rectified vibration moves the biases. After 1/rate seconds, that outweighs the white noise.
-_RECTIFYING_RATES_HZ = np.array([0.003] * 3 + [0.1] * 3)
 # Variance per metre rolled. Tyres creep and the path is not quite straight, which no wheel speed shows.
 _CREEP_M = 0.002
-# In a gap, the vehicle may have turned or braked unseen.
-_UNSEEN = np.array((0.02, 0.02, 0.05, 0.5, 0.5, 0.3))  # rad/s and m/s², per √s of gap
-
+# Rough ground shakes the vertical too. A jolt that does not is a collision, and must not pass for noise.
+_MOST_LEVEL_SHAKE, _FORCES = 4.0, np.arange(6) >= 3
 _SLOW_M_S, _SPOT_TURN_RAD_S = 2.0, 0.3
 
 _REVIEW_NS = 8 * NS_PER_S
@@ -36,20 +29,6 @@ _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stre
 _LEAST_FACTOR, _FIRST_FACTOR, _LARGEST_FACTOR = 0.03, 3.0, 10.0
 _TREND_KEPT, _DRIFT_PACE, _LARGEST_TREND_SQUARE = math.exp(-1.0 / 8.0), 0.05, 16.0  # from second to second
 _DRIFT_FACTORS = 0.1, 1000.0
-_LEVEL_AXES = np.array((1.0, 1.0, 0.0, 1.0, 1.0, 0.0))
-
-
-class ProcessNoise(NamedTuple):
-    """Of one epoch."""
-
-    white: tuple[float, float]  # the gyros' and the accelerometers' noise density at rest
-    variance_per_s: Array  # that each state gains by itself
-    shake: Array
-    shake_factor: float
-    drift_factors: Vector
-    sample_period_s: float
-    longest_step_s: float
-    rolled_m: float  # on measured wheels; it counts for less where they do not skid
 
 
 class Review(NamedTuple):
@@ -75,16 +54,21 @@ def shake_factor_of(estimate: Estimate) -> float:
     return first if first > learnt and estimate.place_known and "wheel" not in estimate.aids else learnt
 
 
-def process_noise(estimate: Estimate, epoch: Epoch, settings: Settings) -> Packed:
+def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
+    imu, shake, accel_density = estimate.states.settings.imu, epoch.shake, 0.0
+    if estimate.recall(Carriage).prefers_odometry:
+        shake = np.minimum(shake, _MOST_LEVEL_SHAKE * shake.item(5), where=_FORCES, out=shake.copy())
+        accel_density = 0.0 if estimate.stationary else estimate.recall(Comparison).density
+    rolled_m = skidding(estimate) * estimate.speed_m_s * epoch.duration_s if estimate.has_odometry(2.0) else 0.0
     return (
-        (float(settings.imu.gyro_noise) ** 2, float(settings.imu.accel_noise) ** 2),
+        (float(imu.gyro_noise) ** 2, float(imu.accel_noise) ** 2 + accel_density),
         estimate.states.variance_per_s,
-        epoch.shake,
+        shake,
         shake_factor_of(estimate),
         estimate.recall(Drift).factors,
         epoch.sample_period_s,
         epoch.longest_step_s,
-        skidding(estimate) * estimate.speed_m_s * epoch.duration_s if estimate.has_odometry(2.0) else 0.0,
+        _CREEP_M * rolled_m,
     )
 
 
@@ -98,11 +82,19 @@ def allow_for_gap(estimate: Estimate, epoch: Epoch) -> None:
         )
 
 
+def adapt_process_noise(estimate: Estimate, epoch: Epoch) -> None:
+    if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S and "imu" not in estimate.left_out:
+        review_drift(estimate, epoch)
+        if not estimate.planar:
+            infer_gyro_grade(estimate)
+            review_noise(estimate, epoch)
+
+
 def review_noise(estimate: Estimate, epoch: Epoch) -> None:
     """Over several seconds the tilt corrections add up to the true drift, however the filter is tuned."""
     if epoch.end_ns // _REVIEW_NS == epoch.start_ns // _REVIEW_NS:
         return
-    (factor, first, before), ride = estimate.recall(Review), estimate.recall(Ride.Memory)
+    (factor, first, before), ride = estimate.recall(Review), estimate.recall(Ride)
     sums = (*estimate.corrections[:2].tolist(), estimate.tilt_variance_removed)
     about_x, about_y, expected = (now - then for now, then in zip(sums, before, strict=True))
     watched = estimate.is_placed(2.0) or estimate.has_odometry(2.0)
@@ -126,7 +118,7 @@ def review_drift(estimate: Estimate, epoch: Epoch) -> None:
     # Of gyros that have proved far better than assumed, such corrections show faults of the model instead.
     largest = 1.0 if math.isfinite(estimate.recall(Grade).spread_rad_s) else _DRIFT_FACTORS[1]
     for axis, (factor, trend, corrected, variance) in enumerate(zip(*estimate.recall(Drift), strict=True)):
-        rectified = (_RECTIFYING_RATES_HZ.item(axis) ** 2) * epoch.shake.item(axis) * min(epoch.sample_period_s, GAP_S)
+        rectified = (RECTIFYING_RATES_HZ.item(axis) ** 2) * epoch.shake.item(axis) * min(epoch.sample_period_s, GAP_S)
         gained = factor * walks[axis] + rectified + 1e-30
         if (expected := variance + gained - now[1][axis]) > 0.01 * gained:
             trend = _TREND_KEPT * trend + (now[0][axis] - corrected) * math.sqrt((1.0 - _TREND_KEPT**2) / expected)
@@ -136,21 +128,3 @@ def review_drift(estimate: Estimate, epoch: Epoch) -> None:
         factors.append(min(max(factor, _DRIFT_FACTORS[0]), largest))
         trends.append(trend)
     estimate.remember(Drift((factors[0], factors[1], factors[2]), (trends[0], trends[1], trends[2]), *now))
-
-
-@kernel_part
-def variances(noise: ProcessNoise, duration_s: float) -> tuple[Array, Array]:
-    """Over an epoch: that of the six increments, and that which each state gains by itself."""
-    white, variance_per_s, shake, shake_factor, drift_factors, sample_period_s, longest_step_s, rolled_m = noise
-    imu_variance, walk_variance = np.empty(6), variance_per_s * duration_s
-    for axis in range(3):
-        walk_variance[layout.GYRO_BIAS.start + axis] *= drift_factors[axis]
-    for axis in range(6):
-        density = shake[axis] * min(sample_period_s, GAP_S) * (1.0 + (shake_factor - 1.0) * _LEVEL_AXES[axis])
-        imu_variance[axis] = (white[axis // 3] + _HARMFUL_SHARE[axis] * density) * duration_s
-        if longest_step_s > GAP_S:
-            imu_variance[axis] += _UNSEEN[axis] ** 2 * longest_step_s**3
-        walk_variance[layout.GYRO_BIAS.start + axis] += _RECTIFYING_RATES_HZ[axis] ** 2 * density * duration_s
-    for state in range(layout.POSITION.start, layout.POSITION.stop):
-        walk_variance[state] += _CREEP_M * rolled_m
-    return imu_variance, walk_variance

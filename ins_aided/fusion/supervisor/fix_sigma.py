@@ -8,38 +8,31 @@ import math
 from typing import NamedTuple
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.aids.gnss_position import FixErrors
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.kernels import Array
-from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.fusion.start.heading_search import Sighting
+from ins_aided.sensors.samples import NS_PER_S, Fix
 from ins_aided.settings.navigation import GnssSettings
 
-# Receivers filter their solution, so little of the stated error is fresh in each fix.
-WHITE_SHARE = 0.2
 _SPACING_NS = 9 * NS_PER_S // 10
 _SPAN, _KEPT = 5, 20  # sightings that one comparison reaches back, and comparisons that are remembered
 _LEAST_M, _RTK_M = 0.02, 0.1
 
 
-class Sighting(NamedTuple):
-    """The antenna east and north, by a fix and by dead reckoning from anywhere."""
-
-    stamp_ns: int
-    fix_m: Array
-    reckoned_m: Array
-    breaks: int  # of the estimate; dead reckoning does not reach across one
-
-
-class FixNoise(NamedTuple):
-    sigma_m: float = math.inf
+class _Comparisons(NamedTuple):
     sightings: tuple[Sighting, ...] = ()
-    variances: tuple[float, ...] = ()  # that the comparisons have shown
-
-    def is_due(self, stamp_ns: int) -> bool:
-        return not self.sightings or stamp_ns - self.sightings[-1].stamp_ns >= _SPACING_NS
+    variances: tuple[float, ...] = ()  # that they have shown
 
 
-def learn_fix_noise(estimate: Estimate, sighting: Sighting, settings: GnssSettings) -> None:
-    sigma_m, sightings, variances = estimate.recall(FixNoise)
+def wants_sighting(estimate: Estimate, fix: Fix) -> bool:
+    if not fix.approximate and fix.sigma_enu_m.item(0) > 0.0:
+        return False
+    sightings = estimate.recall(_Comparisons).sightings
+    return not sightings or fix.stamp_ns - sightings[-1].stamp_ns >= _SPACING_NS
+
+
+def learn_fix_sigma(estimate: Estimate, sighting: Sighting, settings: GnssSettings) -> None:
+    (sightings, variances), sigma_m = estimate.recall(_Comparisons), estimate.recall(FixErrors).unstated_m
     sightings = tuple(each for each in sightings[-_SPAN:] if each.breaks == sighting.breaks)
     # A receiver that holds its position while parked shows nothing of its error.
     if sightings and (moved_m := math.dist(sighting.fix_m, sightings[0].fix_m)):
@@ -56,4 +49,5 @@ def learn_fix_noise(estimate: Estimate, sighting: Sighting, settings: GnssSettin
             # A few comparisons can be small by chance.
             sigma_m = math.sqrt(sum(variances) / len(variances)) * (1.0 + 10.0 / len(variances) ** 2)
             sigma_m = max(sigma_m * max(sigma_m / _RTK_M, 1.0), _LEAST_M)
-    estimate.remember(FixNoise(sigma_m, (*sightings, sighting), variances))
+    estimate.remember(_Comparisons((*sightings, sighting), variances))
+    estimate.remember(estimate.recall(FixErrors)._replace(unstated_m=sigma_m))

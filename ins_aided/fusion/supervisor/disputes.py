@@ -1,0 +1,57 @@
+"""Odometry against the accelerometers, with no third sensor to decide.
+
+The estimate stays on the odometry, which fails more gently. The accelerometers cannot tell for long that the miss is
+still there, so it is remembered until an opposite one cancels it or the odometry comes to rest.
+"""
+
+from typing import Any, NamedTuple
+
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.ekf.update import Observation
+from ins_aided.fusion.supervisor.accelerometers import Comparison
+from ins_aided.fusion.supervisor.carriage import Carriage, odometry_stands
+from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, Life
+from ins_aided.sensors.samples import NS_PER_S
+
+_LONGEST_NS = 30 * NS_PER_S
+_CANCELLED_SHARE = 0.5
+_RESTED_NS = 3 * NS_PER_S // 2  # by when the opposite miss has shown, if the wheels stopped and the robot did not
+
+
+class Dispute(NamedTuple):
+    aid: str = ""  # empty while there is none
+    onset_ns: int = 0
+    miss_m_s: float = 0.0  # forward
+    began_at_rest: bool = False
+    awaits_position: bool = False
+
+
+def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Observation) -> None:
+    """The accelerometers have a say only once they have been seen to agree."""
+    if aid.provides is not Provides.SPEED or not life.failure:
+        return
+    before, miss_m_s, onset_ns = estimate.recall(Dispute), observation.residual.item(0), life.failure.onset_ns
+    if life.failed_for_s > NAMED_AFTER_S:  # fixes had outvoted it, and have gone
+        estimate.remember(Dispute(aid.name, onset_ns, life.failure.largest_miss, awaits_position=True))
+    elif estimate.recall(Comparison).quarter_turns != 0 or before.awaits_position or not life.failure.is_convicted:
+        return
+    elif not before.aid:
+        estimate.remember(Dispute(aid.name, onset_ns, miss_m_s, odometry_stands(estimate)))
+    elif abs(before.miss_m_s + miss_m_s) < _CANCELLED_SHARE * abs(before.miss_m_s):
+        estimate.remember(Dispute())
+    else:
+        estimate.remember(before._replace(miss_m_s=before.miss_m_s + miss_m_s))
+
+
+def review_dispute(estimate: Estimate) -> Dispute:
+    """Call it for each epoch."""
+    if not (dispute := estimate.recall(Dispute)).aid:
+        return dispute
+    still_ns = estimate.recall(Carriage).still_since_ns
+    rested = still_ns is not None and estimate.stamp_ns - still_ns > _RESTED_NS and not dispute.began_at_rest
+    over = rested or estimate.is_backed(Provides.NO_MOTION, 0.0) or estimate.stamp_ns - dispute.onset_ns > _LONGEST_NS
+    if estimate.is_placed(0.0) if dispute.awaits_position else over:
+        estimate.remember(dispute := Dispute())
+    return dispute

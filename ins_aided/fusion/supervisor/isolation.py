@@ -1,0 +1,151 @@
+"""Who is at fault when a source keeps contradicting the estimate: the source, or what has carried the estimate.
+
+A source that fails alone is excluded for as long as something better is left. The estimate is at fault where two
+sensors fail together, and where a position's miss grows, since a faulty fix jumps while dead reckoning drifts.
+"""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
+from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.life import UNPROVEN_PATIENCE_S, Life, life_of, rules_for
+from ins_aided.sensors.samples import NS_PER_S
+
+Sources = Sequence[Aid[Any]]
+_PRESENT_NS = 5 * NS_PER_S // 2
+_JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
+_TURN_SHOWS_NS = 10 * NS_PER_S  # a wrong turn on the spot shows in the position only once the robot drives on
+_PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
+_ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
+_MOTIONS = Provides.SPEED, Provides.CONSTRAINT, Provides.VELOCITY
+
+
+class Cause(Enum):
+    """Of a reset."""
+
+    PATIENCE = auto()  # the miss is steady, and has outlasted any fault of that sensor
+    DRIFT = auto()  # the estimate has gone wrong
+    NO_WITNESS = auto()  # either may be right, and the source fails more gently than the accelerometers
+
+
+class HeadingProof(NamedTuple):
+    distance_m: float = 0.0  # over which positions have borne out the heading
+    since: tuple[int, int] = (0, NEVER_NS)  # the estimate's `turns` and `gap_ns`
+
+
+def prove_heading(estimate: Estimate, step_s: float) -> None:
+    """Call it for each epoch."""
+    (distance_m, since), now = estimate.recall(HeadingProof), (estimate.turns, estimate.gap_ns)
+    if (since != now or distance_m < _MOST_PROOF_M) and estimate.heading_known and estimate.is_placed(1.0):
+        estimate.remember(HeadingProof(distance_m * (since == now) + estimate.speed_m_s * step_s, now))
+
+
+def heading_is_proven(estimate: Estimate) -> bool:
+    distance_m, since = estimate.recall(HeadingProof)
+    needed_m = min(_PROOF_M + _PROOF_SIGMAS * _position_sigma_m(estimate), _MOST_PROOF_M)
+    return since == (estimate.turns, estimate.gap_ns) and distance_m >= needed_m
+
+
+def is_proven(aid: Aid[Any], life: Life) -> bool:
+    return life.proof_s >= rules_for(aid.provides).proof_s
+
+
+def is_present(estimate: Estimate, aid: Aid[Any]) -> bool:
+    status = estimate.status(aid.name)
+    return status.last_seen_ns is not None and estimate.stamp_ns - status.last_seen_ns < _PRESENT_NS
+
+
+def is_backed(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> bool:
+    """Whether a source that is able to judge this one agrees with the estimate."""
+    backers = rules_for(aid.provides).backers
+    # The INS of a small robot is no better than its wheels, until fixes prove it so.
+    coarse = estimate.recall(Carriage).prefers_odometry and aid.provides in _MOTIONS[:2]
+    miss_m_s = life.failure.largest_miss if life.failure else 0.0
+    for other in sources:
+        if other is not aid and other.provides in backers and _agrees(estimate, other):
+            vague = coarse and _position_sigma_m(estimate) > miss_m_s * _JUDGED_WITHIN_S
+            if other.provides is not Provides.POSITION or (estimate.heading_known and not vague):
+                return True
+    return False
+
+
+def failed_turn(estimate: Estimate, sources: Sources) -> Aid[Any] | None:
+    """A proven source of the yaw rate that has lately contradicted the gyro."""
+    for aid in sources:
+        life = life_of(estimate, aid.name)
+        if (
+            aid.provides is Provides.TURN
+            and is_proven(aid, life)
+            and estimate.stamp_ns - life.failed_ns < _TURN_SHOWS_NS
+        ):
+            return aid
+    return None
+
+
+def fails_with_another(estimate: Estimate, aid: Aid[Any], own: Life, sources: Sources) -> bool:
+    """Whether an independent sensor contradicts the estimate's motion too."""
+    alike = (Provides.TURN,) if aid.provides is Provides.HEADING else _MOTIONS
+    for other in sources:
+        independent = other.sensor != aid.sensor and not {aid.sensor, other.sensor} <= {*_ON_THE_GROUND}
+        if independent and other.provides in alike and is_present(estimate, other):
+            life = life_of(estimate, other.name)
+            theirs = life.failure
+            if (
+                theirs
+                and own.failure
+                and not theirs.agrees
+                and abs(theirs.onset_ns - own.failure.onset_ns) < _PRESENT_NS
+            ):
+                return True
+    return False
+
+
+def has_no_witness(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> bool:
+    """Whether excluding it would leave a small robot's accelerometers to coast."""
+    bounds_velocity = aid.provides in _MOTIONS[:2] and estimate.recall(Carriage).prefers_odometry
+    return bounds_velocity and not is_backed(estimate, aid, life, sources)
+
+
+def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> Cause | None:
+    """For an excluded source. None keeps it so."""
+    rules, provides, failed_s = rules_for(aid.provides), aid.provides, life.failed_for_s
+    if provides is Provides.TURN:
+        return None
+    backed = is_backed(estimate, aid, life, sources)
+    patience_s = min(rules.backed_patience_s if backed else rules.patience_s, aid.longest_fault_s)
+    if provides is Provides.POSITION:
+        if life.failure and life.failure.grows:
+            return Cause.DRIFT if failed_s >= rules.patience_s or not _vouched(estimate, sources) else None
+        if not is_proven(aid, life):
+            return Cause.DRIFT if failed_s >= UNPROVEN_PATIENCE_S else None
+    elif has_no_witness(estimate, aid, life, sources):
+        return Cause.NO_WITNESS
+    elif fails_with_another(estimate, aid, life, sources):
+        return Cause.DRIFT
+    return Cause.PATIENCE if failed_s >= patience_s else None
+
+
+def _vouched(estimate: Estimate, sources: Sources) -> bool:
+    """Whether the estimate's motion is borne out by a sensor that does not itself carry it."""
+    if estimate.is_backed(Provides.NO_MOTION, 0.5):
+        return True
+    moving = any(aid.provides in (Provides.SPEED, Provides.VELOCITY) and _agrees(estimate, aid) for aid in sources)
+    return moving and not estimate.carrier and heading_is_proven(estimate) and not failed_turn(estimate, sources)
+
+
+def _agrees(estimate: Estimate, aid: Aid[Any]) -> bool:
+    return (
+        estimate.is_backed_by(aid.name, _PRESENT_NS / NS_PER_S)
+        and life_of(estimate, aid.name).cusum < 0.5
+        and aid.name not in estimate.left_out
+    )
+
+
+def _position_sigma_m(estimate: Estimate) -> float:
+    return math.sqrt(max(*estimate.variances(layout.POSITION)[:2], 0.0))

@@ -1,0 +1,129 @@
+"""The estimate gives way to a source: the covariance is inflated where the miss may lie, and the reading is fused."""
+
+import cmath
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ins_aided.fusion import layout
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.ekf.carrier import carried_nav
+from ins_aided.fusion.ekf.doubt import doubt_jump
+from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
+from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.ekf.update import Observation, update
+from ins_aided.fusion.supervisor import isolation
+from ins_aided.fusion.supervisor.disputes import open_dispute
+from ins_aided.fusion.supervisor.isolation import Cause, Sources
+from ins_aided.fusion.supervisor.life import RELAPSE_S, Failure, Life, life_of, put_life
+from ins_aided.fusion.supervisor.records import count_reset
+from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.strapdown.mechanisation import enu_from_nav_of, velocity_in
+
+_DRIFTED_RAD = np.array((0.005, 0.005, 0.03))  # of the attitude
+_BIAS_STEP = np.repeat((0.005, 0.05), 3)  # rad/s and m/s², that a knock or a spell of wrong readings may have left
+_BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
+_LINEAR_RAD, _SCALE_SHARE = 0.3, 0.25
+_FOLLOWED_WITHIN_S = 0.5  # a drift that passes the gate leaves about this much of itself in the innovation
+_KNOCKED_SHARE = 0.25  # of vehicle.mounting_sigma_deg
+
+
+class ImuAtFault(NamedTuple):
+    witness: str = ""  # the source of a yaw rate that has outvoted the gyro, and stands in for it while they disagree
+    onset_ns: int = 0
+    relapse_ns: int = NEVER_NS  # when two sensors last contradicted the INS together, not for the first time
+
+
+def doubt_biases(estimate: Estimate) -> None:
+    estimate.inflate(_BIASES, _BIAS_STEP**2)
+
+
+def reset_to(
+    estimate: Estimate,
+    aid: Aid[Any],
+    life: Life,
+    cause: Cause,
+    observation: Observation,
+    reading: Any,
+    sources: Sources,
+) -> Life:
+    """Gives the source's life from here on."""
+    miss, provides, now_ns = math.hypot(*observation.residual.tolist()), aid.provides, estimate.stamp_ns
+    if not (life.failure and miss < math.inf) or (cause is Cause.PATIENCE and aid.may_be_dead(reading)):
+        return life
+    relapse, breaks = now_ns - life.reset_ns < RELAPSE_S * NS_PER_S, estimate.breaks
+    if relapse and not (estimate.carrier or provides is Provides.HEADING):
+        estimate.inflate(layout.TILT, _DRIFTED_RAD[:2] ** 2)
+        if cause is Cause.DRIFT and isolation.fails_with_another(estimate, aid, life, sources):
+            estimate.remember(ImuAtFault(onset_ns=life.failure.onset_ns, relapse_ns=now_ns))
+            doubt_biases(estimate)
+
+    if provides is Provides.POSITION:
+        if isolation.is_proven(aid, life):
+            doubt_jump(estimate, miss)
+        if cause is Cause.DRIFT:
+            _allow_for_drift(estimate, life.failure, observation, sources, not isolation.is_proven(aid, life))
+        estimate.inflate(layout.POSITION, np.full(3, miss**2))
+    elif provides is Provides.HEADING:
+        _exclude_gyro(estimate, sources)
+        estimate.covariance[layout.HEADING, layout.HEADING] += miss**2
+    elif provides is not Provides.OTHER:
+        estimate.inflate(layout.VELOCITY, np.full(3, miss**2))
+    if cause is Cause.NO_WITNESS:
+        open_dispute(estimate, aid, life, observation)
+    elif relapse and provides is Provides.CONSTRAINT:
+        knock_rad = _KNOCKED_SHARE * math.radians(aid.settings.vehicle.mounting_sigma_deg)
+        estimate.inflate(layout.MOUNTING, np.full(2, knock_rad**2))
+
+    aid.loosen_for(estimate, miss)
+    aid.move_onto(estimate, observation, reading)
+    if estimate.breaks == breaks and (estimate.heading_known or provides is not Provides.POSITION):
+        shows = Provides.CONSTRAINT if cause is Cause.NO_WITNESS else None
+        update(estimate, aid.name, observation, considered=estimate.states.considered(shows, aid.spared))
+    count_reset(estimate, aid.name)
+    if cause is Cause.NO_WITNESS:
+        return Life(life.proof_s, reset_ns=now_ns)
+    return Life(failed_ns=now_ns, reset_ns=now_ns)
+
+
+def _allow_for_drift(
+    estimate: Estimate, failure: Failure, observation: Observation, sources: Sources, is_unproven: bool
+) -> None:
+    """Against odometry, a miss that only turns the track is the heading's, and any other the odometry's."""
+    grown_m, grown_s = complex(*observation.residual[:2]), _FOLLOWED_WITHIN_S
+    if failure.first_miss:
+        grown_m -= complex(*failure.first_miss[:2])
+        grown_s = max(estimate.stamp_ns - failure.first_ns, 1) / NS_PER_S
+    grows, drift_m_s = (
+        failure.grows or not failure.first_miss,
+        min(abs(grown_m) / grown_s, 1.0 + 2.0 * estimate.speed_m_s),
+    )
+    driven_m = complex(*(enu_from_nav_of(estimate.nav) @ velocity_in(carried_nav(estimate)))[:2]) * grown_s
+    only_turns = abs(abs(driven_m + grown_m) - abs(driven_m)) < min(0.5 * abs(grown_m), _SCALE_SHARE * abs(driven_m))
+    if grows and only_turns and estimate.has_odometry(2.0):
+        angle_rad = abs(cmath.phase((driven_m + grown_m) / driven_m))
+        doubted = _exclude_gyro(estimate, sources) or not isolation.heading_is_proven(estimate)
+        if doubted and angle_rad > _LINEAR_RAD:
+            estimate.heading_known = False  # the next metres give it again, however far off it is
+        else:
+            estimate.covariance[layout.HEADING, layout.HEADING] += min(angle_rad, _LINEAR_RAD) ** 2
+        return
+    estimate.inflate(layout.VELOCITY, np.full(3, drift_m_s**2))
+    if grows and estimate.carrier and not estimate.planar:  # the INS and the fixes now judge them
+        for aid in sources:
+            if aid.name == estimate.carrier.name or aid.provides is Provides.CONSTRAINT:
+                evidence = failure.onset_ns, estimate.stamp_ns, drift_m_s, estimate.speed_m_s
+                put_life(estimate, aid.name, life_of(estimate, aid.name).on_suspicion(*evidence))
+    elif is_unproven:
+        estimate.inflate(layout.ATTITUDE, (_DRIFTED_RAD * (1.0, 1.0, estimate.heading_known)) ** 2)
+
+
+def _exclude_gyro(estimate: Estimate, sources: Sources) -> bool:
+    """If a second yaw rate has contradicted it too."""
+    if witness := isolation.failed_turn(estimate, sources):
+        life = life_of(estimate, witness.name)
+        life = life.on_suspicion(life.failed_ns, estimate.stamp_ns, 0.0, 0.0)
+        put_life(estimate, witness.name, life)
+        estimate.remember(ImuAtFault(witness.name, life.failure.onset_ns if life.failure else 0))
+    return witness is not None

@@ -1,0 +1,108 @@
+"""Weighs each observation, and leads its source through its life: fault detection, exclusion and readmission.
+
+It keeps nothing itself. All that it decides goes into the estimate and follows from stamps, so a step that is done
+again for a late reading decides again.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.speed import SpeedAid
+from ins_aided.fusion.aids.turn_rate import TurnRate
+from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, update
+from ins_aided.fusion.supervisor import isolation, resets
+from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.imu import ImuHealth
+from ins_aided.fusion.supervisor.life import Life, Test, life_of, put_life, rules_for
+from ins_aided.fusion.supervisor.records import count_reset, is_after_silence, record
+from ins_aided.settings import Settings
+
+_STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
+_TURNS_ALIKE_SHARE = 0.25
+
+
+class Supervisor:
+    def __init__(self, settings: Settings, aids: Sequence[Aid[Any]]) -> None:
+        self._excludes = settings.filter.exclusion
+        self.sources = [aid for aid in aids if aid.sensor]
+        for aid in aids:
+            aid.weigher = self.weigh
+
+    def weigh(self, aid: Aid[Any], estimate: Estimate, observation: Observation, reading: Any) -> bool:
+        """Says whether it was fused."""
+        if aid.provides is Provides.TURN and estimate.recall(ImuHealth).frozen_ns is not None:
+            return False
+        life, step_s = life_of(estimate, aid.name), min(aid.interval_s(estimate), 1.0)
+        if aid.provides is not Provides.TURN and is_after_silence(estimate, aid.name):
+            life = Life()  # the estimate has drifted since, so earlier agreement says nothing about who is right
+        held, largest_nis = life.excluded and self._excludes, aid.gate_sigmas**2
+        considered = estimate.states.considered(self._shows(aid, estimate), aid.spared)
+        innovation = update(estimate, aid.name, observation, TEST_ONLY if held else largest_nis, considered)
+        passed = innovation.mean_square <= largest_nis
+        record(estimate, aid, innovation, passed and not held, life)
+        if not passed and not held and aid.recover(estimate, observation, reading):
+            count_reset(estimate, aid.name)
+        elif aid.sensor:
+            test = self._test(aid, estimate, observation, innovation, step_s)
+            self._judge(aid, estimate, life.after(test), observation, reading)
+        return passed and not held
+
+    def yields(self, estimate: Estimate, odometry: SpeedAid[Any]) -> bool:
+        """Whether it leaves the position to the INS. A hobby IMU never coasts: that takes fixes which can judge."""
+        if not self._excludes or estimate.planar:
+            return False
+        doubted = (aid for aid in self.sources if aid is odometry or aid.provides is Provides.CONSTRAINT)
+        lives = ((aid, life_of(estimate, aid.name)) for aid in doubted)
+        return any(life.is_failing and isolation.is_backed(estimate, aid, life, self.sources) for aid, life in lives)
+
+    def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
+        if life.is_biased and aid.provides is Provides.POSITION and estimate.carrier and not estimate.stationary:
+            life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0)
+            life = resets.reset_to(estimate, aid, life, isolation.Cause.DRIFT, observation, reading, self.sources)
+        elif life.excluded and life.failure and life.failure.agrees:
+            if life.has_served_probation(rules_for(aid.provides)) or not self._excludes:
+                life = life.readmitted()
+            elif isolation.has_no_witness(estimate, aid, life, self.sources):
+                life = resets.reset_to(
+                    estimate, aid, life, isolation.Cause.NO_WITNESS, observation, reading, self.sources
+                )
+        elif life.excluded and (cause := isolation.cause_for_reset(estimate, aid, life, self.sources)):
+            life = resets.reset_to(estimate, aid, life, cause, observation, reading, self.sources)
+        put_life(estimate, aid.name, life)
+
+    def _shows(self, aid: Aid[Any], estimate: Estimate) -> Provides | None:
+        """As what kind of source it may correct the states; None for all of them."""
+        if not estimate.recall(Carriage).prefers_odometry or (estimate.carrier is None and estimate.left_out):
+            return None
+        # The carrier is only set against the accelerometers, and wheels turn less truly than a gyro.
+        carries = aid.provides is Provides.SPEED and (estimate.carrier is None or estimate.carrier.name == aid.name)
+        return Provides.CONSTRAINT if carries or (isinstance(aid, TurnRate) and aid.slips) else aid.provides
+
+    def _test(
+        self, aid: Aid[Any], estimate: Estimate, observation: Observation, innovation: Innovation, step_s: float
+    ) -> Test:
+        ratio = math.hypot(*innovation.normalised) / aid.gate_sigmas / aid.leniency(estimate)
+        turns = aid.provides is Provides.TURN
+        motion = abs(estimate.rate_body_rad_s[2]) if turns else estimate.speed_m_s
+        return Test(
+            estimate.stamp_ns,
+            step_s,
+            ratio if ratio < math.inf else math.inf,
+            innovation.mean_square <= aid.gate_sigmas**2,
+            tuple(observation.residual.tolist()),
+            innovation.normalised,
+            math.sqrt(min(observation.variance.tolist())),
+            observation.repeats,
+            0.0 if aid.provides is Provides.POSITION else motion,
+            _turn_evidence(motion, observation.residual.item(0)) if turns else 1.0,
+        )
+
+
+def _turn_evidence(rate_rad_s: float, miss_rad_s: float) -> float:
+    """Its gate is wide while its scale is unknown, so passing that proves little."""
+    is_alike = abs(miss_rad_s) < _TURNS_ALIKE_SHARE * rate_rad_s
+    return min(rate_rad_s / _STEERED_RAD_S, 1.0) if is_alike else -(min(abs(miss_rad_s) / _STEERED_RAD_S, 1.0) ** 2)
