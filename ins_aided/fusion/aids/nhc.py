@@ -16,7 +16,7 @@ from ins_aided.fusion.aids.wheel import skidding
 from ins_aided.fusion.ekf.estimate import Estimate, Motion
 from ins_aided.fusion.ekf.imu_errors import put_accel_columns
 from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
-from ins_aided.fusion.ekf.provides import ABSOLUTE
+from ins_aided.fusion.ekf.provides import PRECISE
 from ins_aided.fusion.ekf.states import DEGREES, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.arrays import add_to, columns, paste
@@ -52,7 +52,7 @@ class NonHolonomic(Aid[Epoch]):
         within=_GAINS,
         saved_as="slip_gain",
         shown_as=Quantity("Tyre slip in corners", "° per m/s²", scale=DEGREES),
-        shown_by=ABSOLUTE,
+        shown_by=PRECISE,
     )
     pitch_gain = State(
         initial="vehicle.pitch_gain",
@@ -60,7 +60,7 @@ class NonHolonomic(Aid[Epoch]):
         within=_GAINS,
         saved_as="pitch_gain",
         shown_as=Quantity("Pitch on the springs", "° per m/s²", scale=DEGREES),
-        shown_by=ABSOLUTE,
+        shown_by=PRECISE,
     )
 
     class Memory(NamedTuple):

@@ -55,7 +55,8 @@ class ZeroAngularRate(Aid[Epoch]):
         return bool(due)
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Epoch) -> Observation:
-        due, sigma_m_s = estimate.recall(self.Memory).due or (epoch,), estimate.recall(Rest).sigma_m_s
+        (recent, due, _), (sigma_m_s, is_quiet) = estimate.recall(self.Memory), estimate.recall(Rest)
+        due = due or (epoch,)
         durations_s = [each.duration_s for each in due]
         mean = np.average([each.mean for each in due], 0, durations_s) if len(due) > 1 else due[0].mean
         residual, jacobian = _rate_at_rest(estimate.nav, estimate.values, mean, estimate.georeferenced)
@@ -64,7 +65,11 @@ class ZeroAngularRate(Aid[Epoch]):
             (white + shake * last.sample_period_s) / sum(durations_s) + (rocking * sigma_m_s) ** 2 / len(due)
             for shake, rocking in zip(last.shake.tolist(), _ROCKING_RAD_M, strict=False)
         ]
-        return Observation(residual, jacobian, np.array(variance))
+        if is_quiet:
+            return Observation(residual, jacobian, np.array(variance))
+        # The body may still settle on standing wheels, or have begun to turn.
+        scatter = np.var([each.mean[:3] for each in (*due, *recent)], axis=0) / len(due)
+        return Observation(residual, jacobian, np.maximum(variance, scatter))
 
 
 @kernel

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ins_aided.fusion.ekf.provides import ABSOLUTE, ANY, Provides
+from ins_aided.fusion.ekf.provides import ABSOLUTE, ANY, PRECISE, Provides
 from ins_aided.fusion.ekf.states import DEGREES, XYZ, Quantity, State
 from ins_aided.geometry.earth import EARTH_RATE_RAD_S
 
@@ -16,7 +16,7 @@ def _bias_walk(walk: float, instability: float, time_s: float) -> float:
 
 # A small robot's accelerometers keep it level, and no more. What turns or moves its track takes a better witness.
 _BY_GYRO_BIAS = ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN}
-_BY_SLOPE = ABSOLUTE | {Provides.LEVEL}
+_BY_SLOPE = PRECISE | {Provides.LEVEL}
 # In the order of layout.py, whose fixed places the kernels use.
 CORE = (
     # The start gives its first spread.
@@ -42,7 +42,7 @@ CORE = (
         within=(-0.1, 0.1),
         saved_as="gyro_scale",
         shown_as=Quantity("Gyro scale", "%", XYZ, 100.0),
-        shown_by=ABSOLUTE,
+        shown_by=PRECISE,
     ),
     State(
         2,
@@ -68,7 +68,7 @@ CORE = (
         saved_as="mounting_deg",
         saved_scale=DEGREES,
         shown_as=Quantity("IMU mounting, beyond the settings", "°", ("pitch", "yaw"), DEGREES),
-        shown_by=(_BY_SLOPE, ABSOLUTE),
+        shown_by=(_BY_SLOPE, PRECISE),
     ),
     State(
         3,
@@ -77,6 +77,6 @@ CORE = (
         within=(-1.0, 1.0),  # widened by its spread, which is the vehicle's size
         saved_as="axle_offset_m",
         shown_as=Quantity("From the IMU to the unsteered axle", "m", XYZ),
-        shown_by=(ABSOLUTE, ABSOLUTE, ANY),
+        shown_by=(PRECISE, PRECISE, ANY - {Provides.ROUGH_POSITION}),
     ),
 )

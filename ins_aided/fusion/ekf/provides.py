@@ -5,6 +5,7 @@ from enum import Enum, auto
 
 class Provides(Enum):
     POSITION = auto()  # on the map
+    ROUGH_POSITION = auto()  # the same, while it is too poor to show anything of the size of a vehicle
     VELOCITY = auto()  # on the map's axes
     HEADING = auto()
     SPEED = auto()  # on the vehicle's axes, as odometry gives it
@@ -19,5 +20,6 @@ class Provides(Enum):
 
 
 # References outside the vehicle. Only they can show where it is, and the errors of its dead reckoning.
-ABSOLUTE = frozenset((Provides.POSITION, Provides.VELOCITY, Provides.HEADING, Provides.OTHER))
+PRECISE = frozenset((Provides.POSITION, Provides.VELOCITY, Provides.HEADING, Provides.OTHER))
+ABSOLUTE = PRECISE | {Provides.ROUGH_POSITION}
 ANY = frozenset(Provides)

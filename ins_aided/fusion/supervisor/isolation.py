@@ -22,6 +22,7 @@ _PRESENT_NS = 5 * NS_PER_S // 2
 _JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
 _TURN_SHOWS_NS = 10 * NS_PER_S  # a wrong turn on the spot shows in the position only once the robot drives on
 _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
+_PRECISE_M = 0.3  # half a small robot
 _ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
 _MOTIONS = Provides.SPEED, Provides.CONSTRAINT, Provides.VELOCITY
 
@@ -50,6 +51,10 @@ def heading_is_proven(estimate: Estimate) -> bool:
     distance_m, since = estimate.recall(HeadingProof)
     needed_m = min(_PROOF_M + _PROOF_SIGMAS * _position_sigma_m(estimate), _MOST_PROOF_M)
     return since == (estimate.turns, estimate.gap_ns) and distance_m >= needed_m
+
+
+def is_precise(estimate: Estimate) -> bool:
+    return _position_sigma_m(estimate) < _PRECISE_M
 
 
 def is_proven(aid: Aid[Any], life: Life) -> bool:

@@ -115,8 +115,8 @@ def review_drift(estimate: Estimate, epoch: Epoch) -> None:
     first, factors, trends = layout.GYRO_BIAS.start, [], []
     now = vector_at(estimate.corrections, first), vector_at(estimate.covariance.diagonal(), first)
     walks = vector_at(estimate.states.variance_per_s, first)
-    # Of gyros that have proved far better than assumed, such corrections show faults of the model instead.
-    largest = 1.0 if math.isfinite(estimate.recall(Grade).spread_rad_s) else _DRIFT_FACTORS[1]
+    # Gyros that have proved far better than assumed drift less too, so such corrections show faults of the model.
+    largest = _DRIFT_FACTORS[not math.isfinite(estimate.recall(Grade).spread_rad_s)]
     for axis, (factor, trend, corrected, variance) in enumerate(zip(*estimate.recall(Drift), strict=True)):
         rectified = (RECTIFYING_RATES_HZ.item(axis) ** 2) * epoch.shake.item(axis) * min(epoch.sample_period_s, GAP_S)
         gained = factor * walks[axis] + rectified + 1e-30

@@ -110,7 +110,7 @@ def _allow_for_drift(
             estimate.covariance[layout.HEADING, layout.HEADING] += min(angle_rad, _LINEAR_RAD) ** 2
         return
     estimate.inflate(layout.VELOCITY, np.full(3, drift_m_s**2))
-    if grows and estimate.carrier and not estimate.planar:  # the INS and the fixes now judge them
+    if grows and estimate.carrier and not estimate.planar and isolation.is_precise(estimate):  # fixes now judge them
         for aid in sources:
             if aid.name == estimate.carrier.name or aid.provides is Provides.CONSTRAINT:
                 evidence = failure.onset_ns, estimate.stamp_ns, drift_m_s, estimate.speed_m_s

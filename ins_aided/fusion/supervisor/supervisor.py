@@ -60,7 +60,13 @@ class Supervisor:
         return any(life.is_failing and isolation.is_backed(estimate, aid, life, self.sources) for aid, life in lives)
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
-        if life.is_biased and aid.provides is Provides.POSITION and estimate.carrier and not estimate.stationary:
+        if (
+            life.is_biased
+            and aid.provides is Provides.POSITION
+            and estimate.carrier
+            and not estimate.stationary
+            and isolation.is_precise(estimate)
+        ):
             life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0)
             life = resets.reset_to(estimate, aid, life, isolation.Cause.DRIFT, observation, reading, self.sources)
         elif life.excluded and life.failure and life.failure.agrees:
@@ -76,8 +82,12 @@ class Supervisor:
 
     def _shows(self, aid: Aid[Any], estimate: Estimate) -> Provides | None:
         """As what kind of source it may correct the states; None for all of them."""
-        if not estimate.recall(Carriage).prefers_odometry or (estimate.carrier is None and estimate.left_out):
+        if not estimate.recall(Carriage).prefers_odometry:
             return None
+        if isolation.is_precise(estimate) and estimate.heading_known and estimate.is_placed(2.0):
+            return None
+        if aid.provides is Provides.POSITION:
+            return Provides.POSITION if isolation.is_precise(estimate) else Provides.ROUGH_POSITION
         # The carrier is only set against the accelerometers, and wheels turn less truly than a gyro.
         carries = aid.provides is Provides.SPEED and (estimate.carrier is None or estimate.carrier.name == aid.name)
         return Provides.CONSTRAINT if carries or (isinstance(aid, TurnRate) and aid.slips) else aid.provides
