@@ -9,7 +9,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.antenna import DELAY_WALK_S, antenna_body, antenna_position
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.ekf.provides import ABSOLUTE
+from ins_aided.fusion.ekf.provides import ABSOLUTE, PRECISE
 from ins_aided.fusion.ekf.states import DELAYS_S, ENU, Quantity, State
 from ins_aided.fusion.ekf.update import Innovation, Observation
 from ins_aided.fusion.start.anchoring import anchor_at
@@ -48,7 +48,7 @@ class GnssPosition(Aid[Fix]):
         within=DELAYS_S,
         saved_as="gnss_position_delay_s",
         shown_as=Quantity("Delay of the fixes", "s"),
-        shown_by=ABSOLUTE,
+        shown_by=PRECISE,
     )
     error = State(
         3, shown_by=ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN}

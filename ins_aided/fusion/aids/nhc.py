@@ -12,7 +12,7 @@ import numpy as np
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.axle import axle_velocity
-from ins_aided.fusion.aids.wheel import skidding
+from ins_aided.fusion.aids.wheel import skid_m_s
 from ins_aided.fusion.ekf.estimate import Estimate, Motion
 from ins_aided.fusion.ekf.imu_errors import put_accel_columns
 from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
@@ -31,7 +31,6 @@ _AVERAGING_NS = NS_PER_S // 2  # about one swing of a body on its springs
 _WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 = 0.002, 0.002
 # Upward, springs give more than tyres do, and the body pitches about a point between the axles.
 _SPRING_SHARE, _BOUNCE_RAD, _PITCH_CENTRE_M = 3.0, 0.005, 1.0
-_JOLTS_RAD_M = 0.2  # rough ground makes a skid-steered base skid as if it were turning this much
 _GAINS = -0.02, 0.05  # rad per m/s²: 3° for a tenth of g is more than tyres or springs give
 _FREE_M_S = 100.0  # a sigma that says nothing
 # Columns of the running sums. Those of the Jacobian follow.
@@ -98,8 +97,7 @@ class NonHolonomic(Aid[Epoch]):
         mean = sums / duration_s
         forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
-        skid_m_s = vehicle.skid_m * skidding(estimate) * math.hypot(yaw_rate, _JOLTS_RAD_M * forward)
-        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, skid_m_s)
+        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, skid_m_s(estimate, forward, yaw_rate))
         vertical = math.hypot(
             _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )

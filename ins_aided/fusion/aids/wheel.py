@@ -13,7 +13,7 @@ from ins_aided.fusion.aids.axle import axle_velocity_then
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.ekf.provides import ABSOLUTE
+from ins_aided.fusion.ekf.provides import ABSOLUTE, PRECISE
 from ins_aided.fusion.ekf.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.tuples import Vector
@@ -26,6 +26,7 @@ _ERROR_LASTS_S = 0.5
 _SURELY_REVERSING_SIGMAS = 3.0
 _TURN_SIGMA_RAD_S = 0.03
 _SKID_STEERING_SCALE = 0.4  # by which such a base typically overstates its turns
+_JOLTS_RAD_M = 0.2  # rough ground makes such a base skid as if it were turning this much
 _SENSIBLE_RATIO = 4.0  # between a stated sigma and the usual one
 
 
@@ -44,6 +45,12 @@ def _sigma(stated: float, least_stated: float, usual: float) -> float:
     """Most drivers state a placeholder. A large sigma counts only from one that has also stated a sensible one."""
     sensible = stated > 0.0 and least_stated <= _SENSIBLE_RATIO * usual
     return max(stated, usual / _SENSIBLE_RATIO) if sensible else usual
+
+
+def skid_m_s(estimate: Estimate, speed_m_s: float, rate_rad_s: float) -> float:
+    """The sigma of a skid-steered base's sideways speed."""
+    skid_m = estimate.states.settings.vehicle.skid_m
+    return skid_m and skid_m * skidding(estimate) * math.hypot(rate_rad_s, _JOLTS_RAD_M * speed_m_s)
 
 
 def skidding(estimate: Estimate) -> float:
@@ -73,7 +80,7 @@ class Wheel(SpeedAid[WheelSpeed]):
         within=DELAYS_S,
         saved_as="wheel_delay_s",
         shown_as=Quantity("Delay of wheel speed", "s"),
-        shown_by=ABSOLUTE,
+        shown_by=PRECISE,
     )
 
     class Memory(NamedTuple):

@@ -10,14 +10,15 @@ import math
 from typing import NamedTuple
 
 from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.supervisor.life import life_of
 from ins_aided.sensors.epochs import Epoch
 
 _BLOCK_S = 0.5
-_FIRST_DENSITY = 0.3**2  # m²/s³, as a small robot shows on rough ground
+_FIRST_DENSITY, _FIRST_FADES = 0.3**2, 0.7  # m²/s³, as a small robot shows on rough ground; and per block
 _KEPT_BLOCKS, _KEPT_FOR_FACING = 40, 400
 _LARGEST_SHARE = 25.0  # of the density, for one block: a collision is no noise
 _LEVER_SIGMA_M = 1.0
-_LEAST_BLOCKS, _SURE_SIGMAS = 6, 6.0
+_FEW_BLOCKS, _SURE_SIGMAS = 6, 3.5  # noise reaches that once in 200,000 tries, and more often in few blocks
 _GAINS = 0.4, 2.5  # between the two, beyond which they do not show the same motion
 _ASKEW_RAD = math.radians(30.0)
 _Velocities = tuple[complex, complex, complex]  # by the INS, by the odometry, and of a point a metre ahead in a turn
@@ -39,6 +40,7 @@ class Comparison(NamedTuple):
     density: float = _FIRST_DENSITY  # of the velocity's random walk, m²/s³ on each axis
     quarter_turns: int | None = None  # by which the IMU's x axis lies left of the vehicle's, once that is sure
     blocks: int = 0
+    mean: float = 0.0  # of the density that they have shown
     lever: complex = 0j
     sums: _Sums = _Sums()
 
@@ -68,15 +70,16 @@ def compare_with_odometry(estimate: Estimate, epoch: Epoch) -> None:
         means = (*means[-2:], (ins / duration_s, odometry / duration_s, turn / duration_s))
         ins = odometry = turn = 0j
         duration_s = 0.0
-        if len(means) == 3 and not estimate.stationary:
+        if len(means) == 3 and not (estimate.stationary or life_of(estimate, estimate.carrier.name).is_failing):
             _learn(estimate, *(first - 2.0 * middle + last for first, middle, last in zip(*means, strict=True)))
     estimate.remember(_Blocks((epoch.end_ns, estimate.breaks), free, duration_s, (ins, odometry, turn), means))
 
 
 def _learn(estimate: Estimate, ins: complex, odometry: complex, turn: complex) -> None:
-    density, quarter_turns, blocks, lever, before = estimate.recall(Comparison)
+    density, quarter_turns, blocks, mean, lever, before = estimate.recall(Comparison)
     shown = min(abs(ins - odometry - lever * turn) ** 2 / (2.0 * _BLOCK_S), _LARGEST_SHARE * density)
-    density += (shown - density) / min(blocks + 2, _KEPT_BLOCKS)
+    mean += (shown - mean) / min(blocks + 1, _KEPT_BLOCKS)
+    density = mean + _FIRST_DENSITY * _FIRST_FADES**blocks
 
     squares = 1.0, abs(ins) ** 2, abs(odometry) ** 2, abs(turn) ** 2
     products = ins * odometry.conjugate(), ins * turn.conjugate(), odometry * turn.conjugate()
@@ -88,7 +91,8 @@ def _learn(estimate: Estimate, ins: complex, odometry: complex, turn: complex) -
     facing, left_over = io / oo, max(sums.ii - abs(sums.it) ** 2 / tt - abs(io) ** 2 / oo, 0.0)
     sigma = math.sqrt(left_over / (max(sums.blocks - 2.0, 1.0) * oo))
     nearest = round(-cmath.phase(facing) / (0.5 * math.pi)) % 4
-    is_sure = sums.blocks > _LEAST_BLOCKS and max(_SURE_SIGMAS * sigma, _GAINS[0]) < abs(facing) < _GAINS[1]
+    least = max(_SURE_SIGMAS * (1.0 + _FEW_BLOCKS / sums.blocks) * sigma, _GAINS[0])
+    is_sure = sums.blocks > _FEW_BLOCKS and least < abs(facing) < _GAINS[1]
     if is_sure and abs(cmath.phase(facing * 1j**nearest)) < _ASKEW_RAD:
         quarter_turns = nearest
-    estimate.remember(Comparison(density, quarter_turns, blocks + 1, (sums.it - sums.ot) / tt, sums))
+    estimate.remember(Comparison(density, quarter_turns, blocks + 1, mean, (sums.it - sums.ot) / tt, sums))

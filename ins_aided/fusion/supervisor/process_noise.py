@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.wheel import skidding
+from ins_aided.fusion.aids.wheel import skid_m_s, skidding
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.noise import RECTIFYING_RATES_HZ
 from ins_aided.fusion.supervisor.accelerometers import Comparison
@@ -20,6 +20,7 @@ from ins_aided.sensors.samples import NS_PER_S
 
 # Variance per metre rolled. Tyres creep and the path is not quite straight, which no wheel speed shows.
 _CREEP_M = 0.002
+_SKID_LASTS_M = 3.0  # as long as a slope of the ground does
 # Rough ground shakes the vertical too. A jolt that does not is a collision, and must not pass for noise.
 _MOST_LEVEL_SHAKE, _FORCES = 4.0, np.arange(6) >= 3
 _SLOW_M_S, _SPOT_TURN_RAD_S = 2.0, 0.3
@@ -59,7 +60,9 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
     if estimate.recall(Carriage).prefers_odometry:
         shake = np.minimum(shake, _MOST_LEVEL_SHAKE * shake.item(5), where=_FORCES, out=shake.copy())
         accel_density = 0.0 if estimate.stationary else estimate.recall(Comparison).density
-    rolled_m = skidding(estimate) * estimate.speed_m_s * epoch.duration_s if estimate.has_odometry(2.0) else 0.0
+    creep_m = _CREEP_M * skidding(estimate) if estimate.has_odometry(2.0) else 0.0
+    if estimate.carrier:  # the angle by which it skids then goes straight into the position
+        creep_m += 2.0 * _SKID_LASTS_M * skid_m_s(estimate, 1.0, 0.0) ** 2
     return (
         (float(imu.gyro_noise) ** 2, float(imu.accel_noise) ** 2 + accel_density),
         estimate.states.variance_per_s,
@@ -68,7 +71,7 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
         estimate.recall(Drift).factors,
         epoch.sample_period_s,
         epoch.longest_step_s,
-        _CREEP_M * rolled_m,
+        creep_m * estimate.speed_m_s * epoch.duration_s,
     )
 
 
