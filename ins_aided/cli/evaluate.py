@@ -16,6 +16,8 @@ from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
 from ins_aided.cli.result_options import add_result_options, exports_from, rate_from
 from ins_aided.errors import InputError
+from ins_aided.evaluation.odom_recorder import ODOM_FILE, OdomRecorder
+from ins_aided.evaluation.offline import navigate
 from ins_aided.evaluation.report.overview import folder_names, overview_files, overview_table
 from ins_aided.evaluation.report.tables import ablation_table, as_text
 from ins_aided.evaluation.report.verdict import verdict
@@ -72,6 +74,10 @@ def _evaluate(
         study = study_of(", ".join(map(str, paths)), loaded, plan, progress.reach if alone else lambda _: None)
     scores = study.scores()
     trajectory, files = study_files(study, plan.rate_hz, "tum" in exports)
+    if "odom" in exports:
+        odom = OdomRecorder(loaded.recording, loaded.settings)
+        navigate(loaded.recording, loaded.settings, on_step=odom.watch)
+        files[ODOM_FILE] = odom.rows.as_csv()
     lines = [*study.notes, *(f"Warning: {warning}" for warning in study.summary["warnings"])]
     lines += verdict(study.summary, scores) + (as_text(ablation_table(scores)) if "ablation" in scores else [])
     return scores, lines + results.write(files, trajectory, study.plane, loaded.settings)

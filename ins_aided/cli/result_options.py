@@ -5,7 +5,7 @@ import math
 
 from ins_aided.errors import InputError, suggest
 
-_EXPORTS = ("tum", "geojson", "bag")
+_EXPORTS = ("tum", "geojson", "bag", "odom")
 
 
 def add_result_options(parser: argparse.ArgumentParser, exports: str) -> None:

@@ -16,17 +16,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    from ins_aided.evaluation.odom_recorder import ODOM_FILE, OdomRecorder
     from ins_aided.evaluation.offline import navigate
     from ins_aided.evaluation.results import Results, outcome_of
     from ins_aided.evaluation.summary import in_words, result_files
     from ins_aided.recordings.load import load_recording
 
-    rate_hz, results = rate_from(arguments), Results(arguments.out, exports_from(arguments), arguments.recording)
+    rate_hz, exports = rate_from(arguments), exports_from(arguments)
+    results = Results(arguments.out, exports, arguments.recording)
     loaded = load_recording(arguments.recording, options.settings_from(arguments))
     for note in loaded.notes:
         print(note)
+    odom = OdomRecorder(loaded.recording, loaded.settings) if "odom" in exports else None
     with Progress("navigating", 1.0) as progress:
-        run = navigate(loaded.recording, loaded.settings, rate_hz, smooth=arguments.smooth, on_progress=progress.reach)
+        watch, smooth = odom.watch if odom else None, arguments.smooth
+        run = navigate(loaded.recording, loaded.settings, rate_hz, watch, smooth=smooth, on_progress=progress.reach)
     summary, plane = outcome_of(str(arguments.recording[0]), run, loaded)
-    written = results.write(result_files(run.trajectory, summary), run.trajectory, plane, loaded.settings)
+    files = result_files(run.trajectory, summary) | ({ODOM_FILE: odom.rows.as_csv()} if odom else {})
+    written = results.write(files, run.trajectory, plane, loaded.settings)
     print(*in_words(summary), *written, sep="\n")

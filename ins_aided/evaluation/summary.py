@@ -85,8 +85,8 @@ def summary_of_run(run: Run, settings: Settings, recording: Recording | None = N
         **fusion_facts(fusion),
         "faults": faults_of(fusion.faults, run.trajectory),
     }
-    warnings = sensor_warnings(run.navigator, settings, recording) + fusion_warnings(fusion, with_faults=False)
-    return summary_of(run.trajectory, settings, facts, warnings)
+    said = sensor_warnings(run.navigator, settings, recording)
+    return summary_of(run.trajectory, settings, facts, said + fusion_warnings(fusion, with_faults=False, said=said))
 
 
 def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, Text]:

@@ -1,6 +1,9 @@
 """What the filter reports about itself: the same facts on /diagnostics and in a run's summary."""
 
+from collections.abc import Sequence
 from typing import Any
+
+import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.calibration import at_bounds, learnt
@@ -8,9 +11,13 @@ from ins_aided.fusion.filter import AIDS
 from ins_aided.fusion.supervisor.process_noise import shake_factor_of
 from ins_aided.fusion.supervisor.records import EXCLUDED
 from ins_aided.fusion.timeline import Fusion
+from ins_aided.geometry.rotations import euler_from_matrix, matrix_from_euler
+from ins_aided.kernels import Array
+from ins_aided.settings import Settings
 
 NO_HEADING = "no heading source yet: navigating in a frame relative to the start"
 _SENSORS = {aid.name: aid.sensor for aid in AIDS}
+_MOUNTING = "imu.mounting_rpy_deg"
 _RARELY = 0.2  # the share of rejections that still counts as outliers
 
 
@@ -41,8 +48,8 @@ def fusion_facts(fusion: Fusion) -> dict[str, Any]:
     }
 
 
-def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
-    """`with_faults` adds those that last."""
+def fusion_warnings(fusion: Fusion, with_faults: bool = True, said: Sequence[str] = ()) -> list[str]:
+    """`with_faults` adds those that last. `said` has the warnings of the sensors' checks, which are not repeated."""
     warnings = [
         f"{count} of {kind} came too late to be fused, the last by {fusion.lateness_s[kind]:.1f} s: "
         "check that the sensors share a clock, or raise filter.history_s"
@@ -55,6 +62,8 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
         return warnings
     if not estimate.heading_known:
         warnings.append(NO_HEADING)
+    if estimate.body_from_imu is not None and not any(_MOUNTING in warning for warning in said):
+        warnings.append(_turned_imu(estimate.body_from_imu, estimate.states.settings))
     warnings += [fault.message for fault in fusion.faults if with_faults and fault.end_ns is None]
     for state in at_bounds(estimate):
         if state.shown_as:
@@ -71,3 +80,9 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True) -> list[str]:
             cause = status.remark or "they contradict the estimate"
             warnings.append(f"{name}: {status.rejected} of {status.fused + status.rejected} were rejected: {cause}")
     return warnings
+
+
+def _turned_imu(body_from_imu: Array, settings: Settings) -> str:
+    mounting = body_from_imu @ matrix_from_euler(*np.radians(settings.imu.mounting_rpy_deg))
+    angles_deg = ",".join(str(180 - (180 - round(angle)) % 360) for angle in np.degrees(euler_from_matrix(mounting)))
+    return f"the IMU is mounted at right angles to its settings, which is allowed for: set {_MOUNTING}={angles_deg}"

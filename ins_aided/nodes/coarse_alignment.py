@@ -32,8 +32,10 @@ class CoarseAlignment(InsNode):
         report = Report(
             "", self._imu.warnings() + self._readings.warnings(), {**self._imu.facts(), "method": aligner.method}
         )
-        if self._last is None:
-            report.wait(self._imu.awaited() or aligner.remark or "gathering the first seconds", self._imu.is_past_start)
+        if self._last is None and aligner.remark and not self._imu.awaited():  # ekf_fusion warns of the cause
+            report.state = f"cannot align: {aligner.remark}"
+        elif self._last is None:
+            report.wait(self._imu.awaited() or "gathering the first seconds", self._imu.is_past_start)
         else:
             report.state = f"aligned by {aligner.method}" + (f": {aligner.remark}" if aligner.remark else "")
             report.facts["heading_sigma_deg"] = round(math.degrees(self._last.heading_sigma_rad), 2)

@@ -63,7 +63,8 @@ class EkfFusion(InsNode):
     def report(self) -> Report:
         estimate, facts = self._fusion.estimate, self._imu.facts() | fusion_facts(self._fusion)
         report = Report("navigating", self._imu.warnings() + self._readings.warnings(), facts)
-        found = list(dict.fromkeys(fusion_warnings(self._fusion) + self._trust.warnings()))
+        said = self._health.warnings()
+        found = list(dict.fromkeys(fusion_warnings(self._fusion, said=said) + self._trust.warnings()))
         if self._imu.is_silent():
             self._trust.withdraw()
         elif estimate and not self._trust.trusted:
@@ -77,7 +78,7 @@ class EkfFusion(InsNode):
             found = [warning for warning in found if warning != NO_HEADING]
         if estimate and "gnss" in self.settings.aids:
             report.warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix", needed=False)]
-        report.warnings += self._health.warnings() + found + self._map_to_odom.warnings() + self._map.warnings()
+        report.warnings += said + found + self._map_to_odom.warnings() + self._map.warnings()
         report.warnings += self._missing_antenna() + self._foreign_poses()
         report.warnings += [self._hint_problem] if self._hint_problem else []
         return report

@@ -6,23 +6,16 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu, NavSatFix
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.odom_feed import ErrorsDue, imu_errors_of, wheel_errors_of, wheels_are_out
 from ins_aided.fusion.solution import Solution
 from ins_aided.fusion.supervisor.imu import IMU
-from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 from ins_aided.nodes.map_frame import MapFrame
 from ins_aided.nodes.transforms import RobotTree
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.odometer import WheelErrors
 from ins_aided.strapdown.pose import Pose
-
-_BIAS_PERIOD_NS = NS_PER_S // 4
-_AXLE_TOLERANCE_M = 0.05
-_LEARNT_SHARE = 0.5  # of the prior sigma
 
 
 class FusionOutputs:
@@ -36,15 +29,14 @@ class FusionOutputs:
         self._send_wheels = node.sender(Odometry, "ins/wheels", OUTPUT)
         self._send_rest = node.sender(TwistStamped, "ins/at_rest", OUTPUT)
         self._datum_out = node.create_publisher(NavSatFix, "ins/datum", LATCHED)
-        self._left_out: frozenset[str] = frozenset()
+        self._errors_due = ErrorsDue()
 
     def publish(self, epoch: Epoch, estimate: Estimate, solution: Solution, imu_frame: str) -> Pose:
         """Returns base_link's pose on the map."""
         settings, stamp_ns = self._settings, solution.stamp_ns
         if self._map.follow(estimate) and (plane := self._map.plane):
             self._datum_out.publish(messages.fix_message(stamp_ns, settings.map_frame, plane.origin, np.zeros((3, 3))))
-        if epoch.end_ns // _BIAS_PERIOD_NS != epoch.start_ns // _BIAS_PERIOD_NS or estimate.left_out != self._left_out:
-            self._left_out = estimate.left_out
+        if self._errors_due.now(epoch, estimate):
             self._publish_bias(estimate, imu_frame)
             self._publish_wheels(estimate)
         if solution.stationary:
@@ -70,36 +62,21 @@ class FusionOutputs:
         return motion.pose
 
     def _publish_bias(self, estimate: Estimate, imu_frame: str) -> None:
-        """What the IMU would read at rest in this attitude, less standard gravity; and its mounting."""
-        values, body_from_nav = estimate.values, estimate.nav_from_body.T
-        gyro = values[layout.GYRO_BIAS] + body_from_nav @ estimate.earth_rate_nav
-        weight = body_from_nav[:, 2] * STANDARD_GRAVITY_M_S2
-        accel = values[layout.ACCEL_BIAS] + weight / (1.0 + values[layout.ACCEL_SCALE]) - weight
-        message = messages.stamped(Imu(), estimate.stamp_ns, imu_frame)
-        messages.put_vector(message.angular_velocity, gyro)
-        messages.put_vector(message.linear_acceleration, accel)
-        messages.put_rotation(message.orientation, estimate.vehicle_from_body)
+        errors, message = imu_errors_of(estimate), messages.stamped(Imu(), estimate.stamp_ns, imu_frame)
+        messages.put_vector(message.angular_velocity, errors.gyro_bias)
+        messages.put_vector(message.linear_acceleration, errors.accel_bias)
+        messages.put_rotation(message.orientation, errors.vehicle_from_body)
         message.orientation_covariance[4::4] = estimate.covariance.diagonal()[layout.MOUNTING]
-        message.angular_velocity_covariance[:] = estimate.covariance[layout.GYRO_BIAS, layout.GYRO_BIAS].ravel()
-        message.linear_acceleration_covariance[:] = estimate.covariance[layout.ACCEL_BIAS, layout.ACCEL_BIAS].ravel()
+        turn = np.eye(3) if estimate.body_from_imu is None else estimate.body_from_imu
+        gyro, accel = (
+            turn.T @ estimate.covariance[each, each] @ turn for each in (layout.GYRO_BIAS, layout.ACCEL_BIAS)
+        )
+        message.angular_velocity_covariance[:], message.linear_acceleration_covariance[:] = gyro.ravel(), accel.ravel()
         if IMU in estimate.left_out:
             message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
         self._send_bias(message)
 
     def _publish_wheels(self, estimate: Estimate) -> None:
-        if Wheel.scale not in estimate.states.places:
-            return
-        settings, ahead = estimate.states.settings, layout.AXLE_OFFSET.start
-        x, y, z = settings.vehicle.axle_m
-        # The configured axle is usually exact, and the learnt one only near it.
-        learnt_m = settings.imu.position_m[0] + estimate.values.item(ahead)
-        refuted = (learnt_m - x) ** 2 > max(9.0 * estimate.covariance.item(ahead, ahead), _AXLE_TOLERANCE_M**2)
-        errors = WheelErrors.configured(settings)._replace(axle_m=(learnt_m if refuted else x, y, z))
-        # Likewise a scale that the accelerometers have merely nudged.
-        (scale,), (sigma,) = estimate.belief(Wheel.scale)
-        if sigma <= _LEARNT_SHARE * settings.wheel.scale_sigma:
-            errors = errors._replace(scale=float(scale), scale_sigma=float(sigma))
-        (scale,), (sigma,) = estimate.belief(WheelTurn.scale)
-        errors = errors._replace(turn_scale=float(scale), turn_scale_sigma=float(sigma))
-        left_out = Wheel.name in estimate.left_out
-        self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, left_out, settings.base_link_frame))
+        if errors := wheel_errors_of(estimate):
+            frame = self._settings.base_link_frame
+            self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, wheels_are_out(estimate), frame))

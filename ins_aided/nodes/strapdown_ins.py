@@ -1,6 +1,5 @@
 """strapdown_ins: the low-latency, continuous pose in the odom frame."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Imu
 
 from ins_aided.alignment.result import Alignment
-from ins_aided.geometry.rotations import skew
 from ins_aided.nodes import messages, transforms, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode, Report
 from ins_aided.nodes.imu_stream import ImuStream
@@ -17,7 +15,14 @@ from ins_aided.nodes.readings import Readings
 from ins_aided.nodes.relay import Relay
 from ins_aided.sensors.epochs import LONGEST_GAP_NS
 from ins_aided.sensors.samples import NS_PER_S, ImuSamples, WheelSpeed
-from ins_aided.strapdown.odom_track import FILTER_SILENT_NS, Correction, ImuErrors, OdomState, OdomTrack
+from ins_aided.strapdown.odom_track import (
+    FILTER_SILENT_NS,
+    Correction,
+    ImuErrors,
+    OdomState,
+    OdomTrack,
+    correction_from,
+)
 
 # How long a filter that is there may take to answer before this node starts without it.
 _FILTER_PATIENCE_NS = 5 * NS_PER_S
@@ -79,11 +84,12 @@ class StrapdownIns(InsNode):
 
     def _on_bias(self, message: Any) -> None:
         self._track.imu_left_out = message.angular_velocity_covariance[0] < 0.0
+        up = messages.rotation_of(message.orientation)[2]
         self._errors = ImuErrors(
             messages.vector_of(message.angular_velocity),
             messages.vector_of(message.linear_acceleration),
             messages.rotation_of(message.orientation),
-            float(message.angular_velocity_covariance[8]),
+            float(up @ np.reshape(message.angular_velocity_covariance, (3, 3)) @ up),
         )
 
     def _on_wheels(self, data: bytes) -> None:
@@ -103,11 +109,9 @@ class StrapdownIns(InsNode):
                 return
             if self._anchor and self._anchor.child_frame_id:  # an earlier run of this node set the frame up
                 track.pose = messages.pose_of_transform(self._anchor.transform).inverse().then(pose)
-        velocity = motion.velocity_m_s + skew(motion.rate_rad_s) @ track.imu_position_m
-        self._filtered_ns = stamp_ns
-        velocity_sigma = math.sqrt(max(*motion.twist_covariance.diagonal()[:3], 0.0))
-        tilt_sigma = math.sqrt(max(*motion.pose_covariance.diagonal()[3:5], 0.0))
-        track.offer(Correction(stamp_ns, pose.rotation, velocity, velocity_sigma, tilt_sigma, self._errors))
+        self._filtered_ns, twist = stamp_ns, (motion.velocity_m_s, motion.rate_rad_s)
+        variances = motion.twist_covariance.diagonal()[:3], motion.pose_covariance.diagonal()[3:5]
+        track.offer(correction_from(stamp_ns, pose.rotation, twist, variances, track.imu_position_m, self._errors))
 
     def _on_alignment(self, alignment: Alignment) -> None:
         if self._track.correction or self._first_ns is None:

@@ -17,7 +17,7 @@ from ins_aided.kernels import Array
 from ins_aided.recordings.contents import Contents, Series, holders_of, recording_of
 from ins_aided.recordings.files import is_plain, may_be_data, read_file, ros_layouts
 from ins_aided.recordings.inputs import ACCEL, FIX, GYRO, IMU_FILE, INPUTS_OF_FILE, Input
-from ins_aided.recordings.merging import on_gyro_stamps
+from ins_aided.recordings.merging import allow_gyros_alone, on_gyro_stamps
 from ins_aided.recordings.outputs import STAMP, Text, format_rows, write_together
 from ins_aided.recordings.readings import stamps_of
 from ins_aided.recordings.recording import Recording, Reference
@@ -51,6 +51,7 @@ def read_drive(folder: Path) -> Recording:
         streams.update(file.streams)
         for note in file.notes:
             _LOG.warning("%s", note)
+    allow_gyros_alone(streams)
     if streams.keys() >= {GYRO, ACCEL}:
         on_gyro_stamps(streams, str(folder), [])
     else:
@@ -104,7 +105,8 @@ def _own_file(path: Path, name: str, settings: RecordingSettings, with_reference
     inputs = INPUTS_OF_FILE[name]
     file = read_input_table(path, inputs, settings, with_reference and name == IMU_FILE)
     if name == IMU_FILE:
-        _require(file, {GYRO: columns.GYRO, ACCEL: columns.ACCEL})
+        has_odometry = drive_files(path.parent).keys() & {"wheel.csv", "odometry.csv"}
+        _require(file, {GYRO: columns.GYRO} | ({} if has_odometry else {ACCEL: columns.ACCEL}))
     elif file.streams and name != "odometry.csv" and not any(each.stream in file.streams for each in inputs):
         _require(file, {inputs[0].stream: inputs[0].column_groups[0]})
     return file

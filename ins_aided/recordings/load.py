@@ -10,7 +10,7 @@ from ins_aided.errors import InputError
 from ins_aided.recordings.contents import Contents, Series, recording_of
 from ins_aided.recordings.discovery import read_paths
 from ins_aided.recordings.inputs import ACCEL, GYRO, INPUTS, MAG
-from ins_aided.recordings.merging import joined, on_gyro_stamps
+from ins_aided.recordings.merging import allow_gyros_alone, joined, on_gyro_stamps
 from ins_aided.recordings.recording import Recording, Reference
 from ins_aided.sensors.samples import NS_PER_S, Stamps
 from ins_aided.settings import Settings
@@ -44,6 +44,7 @@ def load_recording(
             streams[name], is_above_sea = joined(name, holders, notes)
             above_sea_level |= is_above_sea
             settings = _with_unit(settings, name, holders, notes)
+    allow_gyros_alone(streams)
     if GYRO in streams and ACCEL in streams:
         on_gyro_stamps(streams, where, notes)
         _require_possible_rate(streams[GYRO].stamps_ns, where)

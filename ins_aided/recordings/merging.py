@@ -9,6 +9,7 @@ from ins_aided.errors import InputError
 from ins_aided.kernels import Array
 from ins_aided.recordings.contents import ACCEL, FIX, GYRO, Contents, Series
 from ins_aided.recordings.heights import of_one_kind
+from ins_aided.recordings.inputs import ODOMETRY, WHEEL
 from ins_aided.sensors.samples import Stamps
 
 _LONGEST_BRIDGE_STEPS = 5
@@ -48,6 +49,12 @@ def end_to_end(parts: Sequence[Series]) -> Series:
 def _span_ns(series: Series) -> tuple[int, int]:
     """By the median of a few stamps at each end, which one faulty stamp cannot move."""
     return int(np.median(series.stamps_ns[:3])), int(np.median(series.stamps_ns[-3:]))
+
+
+def allow_gyros_alone(streams: dict[str, Series]) -> None:
+    """With odometry they are enough to navigate by."""
+    if GYRO in streams and ACCEL not in streams and streams.keys() & {WHEEL, ODOMETRY}:
+        streams[ACCEL] = Series(streams[GYRO].stamps_ns, np.zeros((len(streams[GYRO]), 3)))
 
 
 def on_gyro_stamps(streams: dict[str, Series], where: str, notes: list[str]) -> None:

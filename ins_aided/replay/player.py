@@ -23,6 +23,7 @@ from std_msgs.msg import Bool
 
 from ins_aided.alignment.aligner import SETTLED_PERIOD_S, Aligner
 from ins_aided.errors import InputError
+from ins_aided.evaluation.odom_recorder import OdomRows
 from ins_aided.evaluation.summary import faults_of
 from ins_aided.fusion.solution import Solution
 from ins_aided.fusion.status import NO_HEADING
@@ -51,6 +52,7 @@ from ins_aided.stationarity.detector import StopDetector
 _HOUR_NS = 3600 * NS_PER_S
 _PATIENCE_S = 60.0
 _ALIGNMENT_PATIENCE_S = 1.0  # there may be none, while the aligner lacks what it needs
+_FIRST_ALIGNMENT_NS = 4 * NS_PER_S  # an IMU without gravity never gives one
 # For the alignments that change the output at once: this node may have heard them before the filter has.
 _HEAD_START_S = 0.2
 # How far the filter and the others may trail: far enough to keep two cores busy, well within their queues and history.
@@ -89,7 +91,7 @@ class Player(Node):
         self._verdicts = self._offset_ns = self._begun_ns = self._reached_ns = 0
         self._awaited: deque[int] = deque()  # the stamps of the outputs still to come
         self._aligned_ns: int | None = None
-        self._has_heading = self._has_news = False
+        self._has_heading = self._has_news = self._has_output = False
         self.create_subscription(Odometry, "odometry/filtered", self._on_odometry, RELIABLE, raw=True)
         self.create_subscription(Bool, "ins/stationary", self._on_verdict, RELIABLE, raw=True)
         self.create_subscription(TwistStamped, "ins/at_rest", self._on_rest, RELIABLE, raw=True)
@@ -99,6 +101,13 @@ class Player(Node):
         self.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, RELIABLE)
         self._executor = make_executor()
         self._executor.add_node(self)
+
+    def record_odom(self, rows: OdomRows) -> None:
+        def on_local(data: bytes) -> None:
+            stamp_ns, pose = wire.unpack_odometry(data)[:2]
+            rows.append(stamp_ns - self._offset_ns, pose)
+
+        self.create_subscription(Odometry, "odometry/local", on_local, RELIABLE, raw=True)
 
     def play(self, recording: Recording, speed: float, on_progress: Callable[[float], None]) -> Trajectory:
         self._wait_for_nodes()
@@ -119,6 +128,7 @@ class Player(Node):
                 self._expect(lambda: not self._awaited, "odometry/filtered")
                 handed = bisect_right(reading_stamps_ns, done[0].start_ns)
                 self._aligned_ns, self._has_heading, self._begun_ns = None, False, done[0].start_ns
+                self._has_output = False
             due = bisect_right(reading_stamps_ns, done[-1].end_ns) if done else handed
             for reading in readings[handed:due]:
                 row = self._rows[type(reading)]
@@ -196,12 +206,14 @@ class Player(Node):
 
     def _wait_for_answers(self, epoch: Epoch, epochs: int) -> None:
         end_ns = self._reached_ns = epoch.end_ns + self._offset_ns
-        if self._aligned_ns is not None and self._aligned_ns < end_ns:
+        if self._has_output or (self._aligned_ns is not None and self._aligned_ns < end_ns):
             self._awaited.append(end_ns)
         self._expect(lambda: self._verdicts >= epochs, "ins/stationary")
         self._expect(lambda: not self._awaited or end_ns - self._awaited[0] < _FILTER_LAG_NS, "odometry/filtered")
         # Until there is a heading, the next output depends on the alignment that comes with each second.
-        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S and epoch.end_ns - self._begun_ns > NS_PER_S:
+        age_ns = epoch.end_ns - self._begun_ns
+        does_without = self._has_output and self._aligned_ns is None and age_ns > _FIRST_ALIGNMENT_NS
+        if epoch.end_ns // NS_PER_S != epoch.start_ns // NS_PER_S and age_ns > NS_PER_S and not does_without:
             lag_ns = _OTHERS_LAG_NS if self._has_heading else 0
             self._spin_until(lambda: end_ns - (self._aligned_ns or 0) <= lag_ns, _ALIGNMENT_PATIENCE_S)
         if self._has_news:
@@ -227,6 +239,7 @@ class Player(Node):
 
     def _on_odometry(self, data: bytes) -> None:
         self._odometry.append(data)
+        self._has_output |= self._begun_ns + self._offset_ns < wire.stamp_of(data) <= self._reached_ns
         while self._awaited and self._awaited[0] <= wire.stamp_of(data):
             self._awaited.popleft()
 

@@ -10,6 +10,7 @@ from typing import Any
 import rclpy
 from rclpy.signals import SignalHandlerOptions
 
+from ins_aided.evaluation.odom_recorder import OdomRows
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.replay.player import Player
@@ -18,9 +19,13 @@ from ins_aided.settings import Settings
 
 
 def replay(
-    recording: Recording, settings: Settings, speed: float, on_progress: Callable[[float], None]
+    recording: Recording,
+    settings: Settings,
+    speed: float,
+    on_progress: Callable[[float], None],
+    odom: OdomRows | None = None,
 ) -> tuple[Trajectory, dict[str, Any], list[str]]:
-    """The trajectory from the nodes' topics, and the facts and warnings from their diagnostics."""
+    """The trajectory from the nodes' topics, and the facts and warnings from their diagnostics. It fills `odom`."""
     settings = replace(
         settings,
         imu=replace(settings.imu, mounting_source="parameters"),
@@ -38,6 +43,8 @@ def replay(
         os.environ["ROS_LOG_DIR"] = logs
         rclpy.init(args=["--ros-args", "-r", f"__ns:={namespace}"], signal_handler_options=SignalHandlerOptions.NO)
         player = Player(settings, stack.check, recording)
+        if odom:
+            player.record_odom(odom)
         try:
             trajectory = player.play(recording, speed, on_progress)
         finally:

@@ -43,10 +43,12 @@ class Conditioner:
         self._field_scale = TO_SI[settings.imu.mag_unit]
         self._hard_iron_t = np.array(settings.mag.hard_iron_t)
         self._soft_iron = np.reshape(settings.mag.soft_iron, (3, 3))
+        self._absent = [slice(0, 2), slice(3, 6)]  # the x and y gyros, and the accelerometers
         self._stamps = StampRepair(self.dropped, self.retimed)
         self._increments = _Increments() if settings.imu.increments else None
 
     def imu(self, raw: ImuSamples) -> ImuSamples:
+        raw = self._with_absent_as_zero(raw) if self._absent else raw
         clean = self._one(raw) if len(raw) == 1 else self._many(raw)
         if self._increments:
             clean = self._increments.as_rates(clean)
@@ -83,6 +85,16 @@ class Conditioner:
                 "lower it in the driver, or check the unit of its stamps (recording.time_unit)"
             )
         return warnings
+
+    def _with_absent_as_zero(self, raw: ImuSamples) -> ImuSamples:
+        """An IMU may be a yaw gyro alone. What has never been a number is absent, and not a faulty sample."""
+        signals = np.hstack((raw.gyro, raw.accel))
+        for columns in list(self._absent):
+            present = np.flatnonzero(~np.isnan(signals[:, columns]).all(axis=1))
+            signals[: present[0] if len(present) else len(raw), columns] = 0.0
+            if len(present):
+                self._absent.remove(columns)
+        return ImuSamples(raw.stamps_ns, signals[:, :3], signals[:, 3:])
 
     def _one(self, raw: ImuSamples) -> ImuSamples:
         """In plain numbers, which for one sample are several times faster than arrays."""

@@ -1,7 +1,7 @@
 """The pose in the odom frame: at the IMU's rate, and continuous (REP-105).
 
 An inner INS takes each correction at its stamp and integrates again to the present. The odom pose takes only steps,
-from the wheels where they are the better and else from that INS, so a correction changes how it moves on, never
+from the wheels where the filter does and else from that INS, so a correction changes how it moves on, never
 where it is.
 """
 
@@ -22,7 +22,7 @@ from ins_aided.geometry.matrices import (
     row_times,
     transposed,
 )
-from ins_aided.geometry.rotations import about_z, heading_between, quaternion_from_matrix
+from ins_aided.geometry.rotations import about_z, heading_between, quaternion_from_matrix, skew
 from ins_aided.geometry.tuples import ZERO, Vector, cross, plus, scaled, turn, vector_at
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
@@ -37,9 +37,6 @@ FILTER_SILENT_NS = NS_PER_S
 _NO_EARTH_RATE = (0.0, 0.0, 0.0)  # the biases include it
 _LEVELLING_TIME_S = 1.0
 _STEADYING_TIME_S = 3.0  # in which the wheels pull an INS without a filter to their velocity, and so to the level
-# Faster, tyres slip and a late reading costs decimetres. The filter allows for both, and has the wheels too.
-_FASTEST_ON_WHEELS_M_S = 2.5
-_WHEEL_LAG_M_S = 0.15  # what a brisk robot gains while a reading is made and sent
 _CREEP_M_S = 0.03  # the filter's word on rest is a moment old, and an INS that is faster has pulled away since
 _REST_LASTS_NS = 3 * NS_PER_S // 10
 
@@ -61,6 +58,20 @@ class Correction(NamedTuple):
     velocity_sigma_m_s: float
     tilt_sigma_rad: float
     errors: ImuErrors = ImuErrors()
+
+
+def correction_from(
+    stamp_ns: int,
+    map_from_vehicle: Array,
+    twist: tuple[Array, Array],
+    variances: tuple[Array, Array],
+    imu_position_m: Array,
+    errors: ImuErrors,
+) -> Correction:
+    """From the filter's output for base_link. The variances are those of its velocity and of its tilt."""
+    velocity_sigma, tilt_sigma = (math.sqrt(max(*each, 0.0)) for each in variances)
+    velocity = twist[0] + skew(twist[1]) @ imu_position_m
+    return Correction(stamp_ns, map_from_vehicle, velocity, velocity_sigma, tilt_sigma, errors)
 
 
 class OdomState(NamedTuple):
@@ -129,7 +140,7 @@ class OdomTrack:
         gyro = vector_at(samples.gyro.sum(axis=0) / len(samples), 0)
         rate = vector_at(self._errors.vehicle_from_body @ (gyro - self._errors.gyro_bias), 0)
         rolling = self.odometer.roll(now_ns, step_s)
-        rolling = None if self.wheels_left_out and not alone else rolling
+        rolling = None if self.wheels_left_out and not (alone or self.imu_left_out) else rolling
         by_gyro = alone or not (self.imu_left_out and rolling and self.odometer.counts_turns)
         if rolling and not by_gyro:
             rate = 0.0, 0.0, rolling.twist[2]
@@ -140,12 +151,7 @@ class OdomTrack:
         velocity = plus(row_times(velocity_in(self._nav), nav_from_body_in(self._nav)), swing, -1.0)
         velocity_sigma, tilt_sigma = self._sigmas_at(now_ns)
         if rolling:
-            on_wheels = self._velocity_by(rolling, rate)
-            agree = math.dist(on_wheels[:2], velocity[:2]) < 3.0 * velocity_sigma + _WHEEL_LAG_M_S
-            if alone or not by_gyro or (agree and abs(on_wheels[0]) < _FASTEST_ON_WHEELS_M_S):
-                velocity, velocity_sigma = on_wheels, min(velocity_sigma, self._settings.wheel.sigma)
-            else:
-                rolling = None
+            velocity, velocity_sigma = self._velocity_by(rolling, rate), min(velocity_sigma, self._settings.wheel.sigma)
 
         self._drift.wait(rate[2], step_s)
         if self._rests(rolling, gyro if by_gyro else None, velocity, alone, step_s):
@@ -173,9 +179,7 @@ class OdomTrack:
         if self.correction and correction.velocity_sigma_m_s > 1.0 + 3.0 * self._sigmas_at(self._stamp_ns)[0]:
             return
         attitude, errors = correction.level_from_vehicle, correction.errors
-        if self._knows_yaw_bias_better(errors):
-            errors = replace(errors, gyro_bias=np.append(errors.gyro_bias[:2], self._errors.gyro_bias[2]))
-        elif errors.yaw_bias_variance > 0.0:
+        if errors.yaw_bias_variance > 0.0:
             self._drift.learn(drift.GYRO_BIAS, errors.yaw_bias_variance)
         if self._nav is None:
             self._stamp_ns = correction.stamp_ns
@@ -185,12 +189,6 @@ class OdomTrack:
         self._aided = correction.stamp_ns, correction.velocity_sigma_m_s, correction.tilt_sigma_rad
         nav = nav_state(STAND_IN_PLACE, attitude @ correction.velocity_vehicle_m_s, attitude)
         self._nav = self._integrated(nav, correction.stamp_ns, self._stamp_ns)
-
-    def _knows_yaw_bias_better(self, offered: ImuErrors) -> bool:
-        """On wheels alone the filter's bias wanders with their errors, so the last stop's stands until refuted."""
-        own_variance, change = self._drift.bias_variance, offered.gyro_bias.item(2) - self._errors.gyro_bias.item(2)
-        refuted = change**2 > 9.0 * own_variance + offered.yaw_bias_variance
-        return self._source == "wheels" and own_variance < offered.yaw_bias_variance and not refuted
 
     def _integrated(self, nav: Array, from_ns: int, to_ns: int) -> Array:
         if from_ns == to_ns:

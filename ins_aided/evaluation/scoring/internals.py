@@ -16,7 +16,7 @@ from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
 _STATE_PERIOD_NS = NS_PER_S // 2
-_MOST_ROWS = 3
+_MOST_ROWS = 3  # that are plotted
 
 
 class Updates(NamedTuple):
@@ -44,10 +44,11 @@ class Internals:
         now_s = epoch.end_ns / NS_PER_S
         for entry in estimate.journal or ():
             if isinstance(entry, Update) and entry.aid in estimate.aids:
-                padding = [np.nan] * (_MOST_ROWS - len(entry.residual))
+                padding = [np.nan] * _MOST_ROWS
                 shift_m = np.linalg.norm(entry.gain[layout.POSITION] @ entry.residual)
                 residual, variance = entry.residual.tolist() + padding, entry.expected.diagonal().tolist() + padding
-                self._updates[entry.aid].extend((now_s, entry.fused, *residual, *variance, float(shift_m)))
+                shown = *residual[:_MOST_ROWS], *variance[:_MOST_ROWS]
+                self._updates[entry.aid].extend((now_s, entry.fused, *shown, float(shift_m)))
         if epoch.end_ns // _STATE_PERIOD_NS != epoch.start_ns // _STATE_PERIOD_NS:
             for state in estimate.states.places:
                 if state.shown_as:

@@ -172,7 +172,8 @@ def _header(
     others = {key_of(cells[place]): cells[place] for place, column in columns.items() if column is None}
     for group in _TOGETHER:
         absent = [name for name in group if name in wanted and name not in found]
-        if absent and found.keys() & set(group):
+        yaw_gyro_alone = absent == list(GYRO[:2]) and not _nearest(absent[0], others)
+        if absent and found.keys() & set(group) and not yaw_gyro_alone:
             near = _nearest(absent[0], others)
             mend = f"the nearest is '{near}': rename it if it is that column" if near else "add it"
             raise InputError(f"{where}: no column '{absent[0]}'; {mend} (give all of {','.join(group)} or none)")

@@ -96,7 +96,7 @@ def read_reference_table(path: Path, settings: RecordingSettings, notes: list[st
 
 
 def _add_inertial(contents: Contents, table: Table) -> None:
-    groups = {stream: names for stream, names in _INERTIAL.items() if table.has(names[0])}
+    groups = {stream: names for stream, names in _INERTIAL.items() if table.has(names[-1])}
     if table.has("x"):
         raise UnrecognisedError(
             f"{contents.path}: nothing tells what x, y and z measure; name them as in gyro_x, give their unit, or put "
@@ -106,9 +106,9 @@ def _add_inertial(contents: Contents, table: Table) -> None:
     for stream, names in groups.items():
         series = Series(table.series.stamps_ns, table.stacked(names))
         if stream != MAG and len(series):
-            _require_values(table, names)
+            _require_values(table, _expected(table, names))
         if any(name in units for name in names):
-            for name in (name for name in names if name not in units):
+            for name in (name for name in names if name not in units and table.has(name)):
                 raise InputError(f"{contents.path}: '{name}' has no unit, but the other axes have; give it one too")
             contents.in_si.add(stream)
         elif stream == MAG and _is_xsens_export(table):
@@ -117,6 +117,13 @@ def _add_inertial(contents: Contents, table: Table) -> None:
         if _is_xsens_export(table):
             contents.in_si.add(stream)
         contents.add(stream, series.filled() if stream == MAG else series.where(sampled[stream]))
+
+
+def _expected(table: Table, names: Sequence[str]) -> Sequence[str]:
+    """Of an IMU that is a yaw gyro alone, the other columns may be missing or empty."""
+    others = [name for name in (*columns.GYRO[:2], *columns.ACCEL) if table.has(name)]
+    is_yaw_gyro = table.has(columns.GYRO[2]) and not any(_has_values(table, name) for name in others)
+    return [name for name in names if name == columns.GYRO[2]] if is_yaw_gyro else names
 
 
 def _sampled(table: Table) -> dict[str, NDArray[np.bool_]]:
@@ -128,7 +135,7 @@ def _sampled(table: Table) -> dict[str, NDArray[np.bool_]]:
     for rows in in_parts(values, ROWS_AT_A_TIME):
         filled = ~np.isnan(values[rows])
         gyro[rows], accel[rows], others[rows] = (filled[:, kind].any(axis=1) for kind in (is_gyro, is_accel, is_other))
-    if is_gyro.any() and is_accel.any() and (gyro ^ accel).sum() > 1 + _SHARE_OF_ROWS_APART * (gyro | accel).sum():
+    if gyro.any() and accel.any() and (gyro ^ accel).sum() > 1 + _SHARE_OF_ROWS_APART * (gyro | accel).sum():
         return {GYRO: gyro, ACCEL: accel}
     return dict.fromkeys((GYRO, ACCEL), gyro | accel | ~others)
 
@@ -196,8 +203,12 @@ def _attitudes(table: Table) -> Array:
     return angles
 
 
+def _has_values(table: Table, name: str) -> bool:
+    column = table.stacked([name])
+    return any(np.isfinite(column[rows]).any() for rows in in_parts(column, ROWS_AT_A_TIME))
+
+
 def _require_values(table: Table, names: Sequence[str]) -> None:
     for name in names:
-        column = table.stacked([name])
-        if not any(np.isfinite(column[rows]).any() for rows in in_parts(column, ROWS_AT_A_TIME)):
+        if not _has_values(table, name):
             raise InputError(f"{table.header.path}: column '{name}' holds no number; record or export it again")

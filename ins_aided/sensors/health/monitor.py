@@ -71,10 +71,10 @@ class HealthMonitor:
         self._judged_ns: int | None = None
 
     def add(self, reading: Reading) -> None:
-        kind = type(reading)
-        kept = self._readings.get(kind)
-        if kept is None or (isinstance(reading, Fix) and not reading.usable):
+        kind = next((kind for kind in self.takes if isinstance(reading, kind)), None)
+        if kind is None or (isinstance(reading, Fix) and not reading.usable):
             return
+        kept = self._readings[kind]
         if kind in _CLOCKS:
             self._arrived_ns[kind] = reading.stamp_ns
         if not kept or abs(reading.stamp_ns - kept[-1].stamp_ns) >= READING_SPACING_NS:

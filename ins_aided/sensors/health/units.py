@@ -45,7 +45,10 @@ def check_force(traces: Traces, settings: Settings, verdicts: Verdicts) -> tuple
                 verdicts.findings["force"] = Finding(f"{reads}: {cause}", mend)
                 return per_s, factor
     if strength < 0.4 * STANDARD_GRAVITY_M_S2:
-        cause = "gravity has been removed, which no setting can undo; record the driver's raw acceleration instead"
+        cause = (
+            "gravity has been removed, or there are none. Odometry and the z gyro are enough on level ground; "
+            "for tilt, or without odometry, give the driver's raw acceleration"
+        )
     elif steady:
         cause = "their scale is wrong, as with milli-g, raw counts or a wrong range in the driver; give m/s² or g"
     else:
