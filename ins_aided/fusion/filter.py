@@ -104,7 +104,7 @@ class Filter:
                 take(aid, estimate, epoch, aid.merged(taken) if len(taken) > 1 else taken[0])
 
         adapt_process_noise(estimate, epoch)
-        conclude(estimate, epoch.duration_s, self._supervisor.sources)
+        conclude(estimate, epoch, self._supervisor.sources)
         return estimate
 
     def by_aid(self, inputs: Sequence[FilterInput]) -> dict[str, list[Any]]:

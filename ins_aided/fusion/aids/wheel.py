@@ -12,7 +12,7 @@ from ins_aided.fusion.aids.aid import Provides, steadied
 from ins_aided.fusion.aids.axle import axle_velocity_then
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
-from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.provides import ABSOLUTE, PRECISE
 from ins_aided.fusion.ekf.states import DEGREES, DELAYS_S, Quantity, State
 from ins_aided.fusion.ekf.update import Observation
@@ -23,7 +23,8 @@ from ins_aided.strapdown.odometer import twist_of
 
 _TIMING_JITTER_S = 0.05
 _ERROR_LASTS_S = 0.5
-_SURELY_REVERSING_SIGMAS = 3.0
+_SURELY_REVERSING_SIGMAS, _CRAWL_M_S, _SETTING_OFF_NS = 3.0, 0.3, 2 * NS_PER_S
+_POLLED_S = 0.35  # no encoder reports this seldom
 _TURN_SIGMA_RAD_S = 0.03
 _SKID_STEERING_SCALE = 0.4  # by which such a base typically overstates its turns
 _JOLTS_RAD_M = 0.2  # rough ground makes such a base skid as if it were turning this much
@@ -90,13 +91,16 @@ class Wheel(SpeedAid[WheelSpeed]):
         reverses: bool = False
         pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
         least_sigmas: tuple[float, float] = (math.inf, math.inf)  # stated so far, for speed and yaw rate
+        slow_ns: int = NEVER_NS  # when it could last have changed direction
+        backs: bool = False  # though it reads forward
 
     def merged(self, readings: Sequence[WheelSpeed]) -> WheelSpeed:
         return _mean(readings)
 
     def twists(self, estimate: Estimate, readings: Sequence[WheelSpeed]) -> list[tuple[int, Vector]]:
         read = ((each.stamp_ns, twist_of(each, self.settings.vehicle.sideways)) for each in readings)
-        return [(stamp_ns, (self._signed(estimate, twist[0]), *twist[1:])) for stamp_ns, twist in read if twist]
+        sign = -1.0 if estimate.recall(self.Memory).backs else 1.0
+        return [(stamp_ns, (sign * twist[0], twist[1], twist[2])) for stamp_ns, twist in read if twist]
 
     def counts_turns(self, estimate: Estimate) -> bool:
         return estimate.recall(self.Memory).turns
@@ -105,14 +109,15 @@ class Wheel(SpeedAid[WheelSpeed]):
         return reading.speed_m_s == 0.0
 
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
-        turns, strafes, reverses, pace, (speed_sigma, rate_sigma) = estimate.recall(self.Memory)
+        turns, strafes, reverses, pace, (speed_sigma, rate_sigma), slow_ns, _ = memory = estimate.recall(self.Memory)
         turning, strafing = abs(reading.yaw_rate_rad_s) > 0.0, abs(reading.side_speed_m_s) > 0.0
         least = min(speed_sigma, reading.speed_sigma_m_s), min(rate_sigma, reading.yaw_rate_sigma_rad_s)
         pace = steadied(
             pace, (reading.speed_m_s, reading.side_speed_m_s if strafing else 0.0), self.settings.wheel.sigma
         )
         seen = turns or turning, strafes or strafing, reverses or reading.speed_m_s < 0.0
-        estimate.remember(self.Memory(*seen, pace, least))
+        slow_ns = reading.stamp_ns if reading.speed_m_s < _CRAWL_M_S else slow_ns
+        estimate.remember(self.Memory(*seen, pace, least, slow_ns, self._backs(estimate, memory, reading.speed_m_s)))
         return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
@@ -122,7 +127,7 @@ class Wheel(SpeedAid[WheelSpeed]):
         scale, delay = estimate.index_of(self.scale), estimate.index_of(self.delay)
         age_s = (epoch.end_ns - reading.stamp_ns) / NS_PER_S + values.item(delay)
         velocity, change, by_state = axle_velocity_then(estimate.motion, age_s)
-        measured = [self._signed(estimate, speed_m_s)]
+        measured = [-speed_m_s if memory.backs else speed_m_s]
         if self.settings.vehicle.sideways and memory.strafes and math.isfinite(reading.side_speed_m_s):
             measured.append(reading.side_speed_m_s)
 
@@ -139,14 +144,15 @@ class Wheel(SpeedAid[WheelSpeed]):
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))
 
-    def _signed(self, estimate: Estimate, speed_m_s: float) -> float:
-        """A car's diagnostic port gives speed without a sign."""
-        memory = estimate.recall(self.Memory)
-        if speed_m_s <= 0.0 or memory.turns or memory.reverses:
-            return speed_m_s
+    def _backs(self, estimate: Estimate, memory: Memory, speed_m_s: float) -> bool:
+        """A car's diagnostic port gives speed without a sign. The INS tells it, as the car sets off."""
+        if not speed_m_s > 0.0 or memory.turns or memory.reverses:
+            return False
+        can_tell = estimate.carrier is None or estimate.faces_forward or self.interval_s(estimate) > _POLLED_S
+        if not can_tell or estimate.stamp_ns - memory.slow_ns > _SETTING_OFF_NS:
+            return memory.backs
         forward_m_s = estimate.velocity_nav @ estimate.nav_from_body[:, 0]
-        backs = forward_m_s < -_SURELY_REVERSING_SIGMAS * math.sqrt(sum(estimate.variances(layout.VELOCITY)))
-        return -speed_m_s if backs else speed_m_s
+        return bool(forward_m_s < -_SURELY_REVERSING_SIGMAS * math.sqrt(sum(estimate.variances(layout.VELOCITY))))
 
 
 class WheelTurn(TurnRate[WheelSpeed]):

@@ -94,6 +94,7 @@ class Estimate:
     carrier: Carrier | None = None  # None while the INS carries the position
     planar: bool = False  # the accelerometers and the x and y gyros are not in use
     body_from_imu: Array | None = None  # right angles by which the IMU has proved to be turned, beyond its settings
+    faces_forward: bool = False  # the accelerometers have been seen to agree with the odometry
     gap_ns: int = NEVER_NS  # the end of the last gap in the IMU's samples
     replaced_ns: int = NEVER_NS  # when someone last set the pose by hand
     trusted: bool = True  # whether the stated sigmas can be believed

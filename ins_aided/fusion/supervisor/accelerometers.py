@@ -94,5 +94,5 @@ def _learn(estimate: Estimate, ins: complex, odometry: complex, turn: complex) -
     least = max(_SURE_SIGMAS * (1.0 + _FEW_BLOCKS / sums.blocks) * sigma, _GAINS[0])
     is_sure = sums.blocks > _FEW_BLOCKS and least < abs(facing) < _GAINS[1]
     if is_sure and abs(cmath.phase(facing * 1j**nearest)) < _ASKEW_RAD:
-        quarter_turns = nearest
+        quarter_turns, estimate.faces_forward = nearest, nearest == 0
     estimate.remember(Comparison(density, quarter_turns, blocks + 1, mean, (sums.it - sums.ot) / tt, sums))

@@ -10,7 +10,6 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import Observation
-from ins_aided.fusion.supervisor.accelerometers import Comparison
 from ins_aided.fusion.supervisor.carriage import Carriage, odometry_stands
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, Life
 from ins_aided.sensors.samples import NS_PER_S
@@ -35,7 +34,7 @@ def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Obs
     before, miss_m_s, onset_ns = estimate.recall(Dispute), observation.residual.item(0), life.failure.onset_ns
     if life.failed_for_s > NAMED_AFTER_S:  # fixes had outvoted it, and have gone
         estimate.remember(Dispute(aid.name, onset_ns, life.failure.largest_miss, awaits_position=True))
-    elif estimate.recall(Comparison).quarter_turns != 0 or before.awaits_position or not life.failure.is_convicted:
+    elif not estimate.faces_forward or before.awaits_position or not life.failure.is_convicted:
         return
     elif not before.aid:
         estimate.remember(Dispute(aid.name, onset_ns, miss_m_s, odometry_stands(estimate)))

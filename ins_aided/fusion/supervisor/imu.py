@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.dynamics import predict
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.start.imu_axes import turn_imu
 from ins_aided.fusion.supervisor.accelerometers import Comparison, compare_with_odometry
+from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.fusion.supervisor.frozen import frozen_since_ns
 from ins_aided.fusion.supervisor.life import life_of
 from ins_aided.fusion.supervisor.process_noise import allow_for_gap, process_noise
@@ -18,6 +23,7 @@ from ins_aided.geometry.rotations import about_z
 from ins_aided.sensors.epochs import GAP_S, Epoch
 
 IMU = "imu"
+_HARDEST_M_S2 = 12.0  # more than tyres can give
 
 
 class ImuHealth(NamedTuple):
@@ -55,5 +61,28 @@ def predict_as_the_imu_allows(
     if estimate.planar:
         predict_by_yaw_gyro(estimate, epoch)
     else:
+        epoch = _without_jolt(estimate, epoch)
         predict(estimate, epoch, process_noise(estimate, epoch))
         compare_with_odometry(estimate, epoch)
+
+
+def _without_jolt(estimate: Estimate, epoch: Epoch) -> Epoch:
+    """A level force that no tyre could give is a knock on the sensor more often than a crash. The sigma covers both."""
+    jolt = complex(epoch.mean.item(3), epoch.mean.item(4)) - complex(*estimate.load_body[:2])
+    if (
+        abs(jolt) < _HARDEST_M_S2
+        or "nhc" not in estimate.states.settings.aids
+        or estimate.recall(Carriage).prefers_odometry
+    ):
+        return epoch
+    rows, excess = slice(epoch.first_row, epoch.stop_row), np.array((0.0, 0.0, 0.0, jolt.real, jolt.imag, 0.0))
+    estimate.inflate(layout.VELOCITY, (abs(jolt) * epoch.duration_s) ** 2 * np.array((0.25, 0.25, 0.0)))
+    stamps_ns, signals = epoch.all_stamps_ns[rows], epoch.all_signals[rows] - excess
+    return replace(
+        epoch,
+        all_stamps_ns=stamps_ns,
+        all_signals=signals,
+        first_row=0,
+        stop_row=len(signals),
+        mean=epoch.mean - excess,
+    )

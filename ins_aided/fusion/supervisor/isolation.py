@@ -57,6 +57,10 @@ def is_precise(estimate: Estimate) -> bool:
     return _position_sigma_m(estimate) < _PRECISE_M
 
 
+def can_judge_carrier(estimate: Estimate) -> bool:
+    return estimate.carrier is not None and not estimate.stationary and is_precise(estimate)
+
+
 def is_proven(aid: Aid[Any], life: Life) -> bool:
     return life.proof_s >= rules_for(aid.provides).proof_s
 
@@ -93,22 +97,16 @@ def failed_turn(estimate: Estimate, sources: Sources) -> Aid[Any] | None:
     return None
 
 
-def fails_with_another(estimate: Estimate, aid: Aid[Any], own: Life, sources: Sources) -> bool:
-    """Whether an independent sensor contradicts the estimate's motion too."""
-    alike = (Provides.TURN,) if aid.provides is Provides.HEADING else _MOTIONS
-    for other in sources:
+def failing_with(estimate: Estimate, aid: Aid[Any], own: Life, sources: Sources) -> list[Aid[Any]]:
+    """The independent sensors that began to contradict the estimate's motion at the same time."""
+    alike, found = (Provides.TURN,) if aid.provides is Provides.HEADING else _MOTIONS, []
+    for other in sources if own.failure and not own.failure.agrees else ():
         independent = other.sensor != aid.sensor and not {aid.sensor, other.sensor} <= {*_ON_THE_GROUND}
-        if independent and other.provides in alike and is_present(estimate, other):
-            life = life_of(estimate, other.name)
-            theirs = life.failure
-            if (
-                theirs
-                and own.failure
-                and not theirs.agrees
-                and abs(theirs.onset_ns - own.failure.onset_ns) < _PRESENT_NS
-            ):
-                return True
-    return False
+        if independent and other.provides in alike and (theirs := life_of(estimate, other.name).failure):
+            together = own.failure and abs(theirs.onset_ns - own.failure.onset_ns) < _PRESENT_NS
+            if together and theirs.first_miss and not theirs.agrees and is_present(estimate, other):
+                found.append(other)
+    return found
 
 
 def has_no_witness(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> bool:
@@ -118,22 +116,25 @@ def has_no_witness(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sourc
 
 
 def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> Cause | None:
-    """For an excluded source. None keeps it so."""
+    """For a source that is suspect or excluded. None leaves it so."""
     rules, provides, failed_s = rules_for(aid.provides), aid.provides, life.failed_for_s
-    if provides is Provides.TURN:
+    if provides is Provides.TURN or not life.failure:
         return None
-    backed = is_backed(estimate, aid, life, sources)
-    patience_s = min(rules.backed_patience_s if backed else rules.patience_s, aid.longest_fault_s)
-    if provides is Provides.POSITION:
-        if life.failure and life.failure.grows:
-            return Cause.DRIFT if failed_s >= rules.patience_s or not _vouched(estimate, sources) else None
-        if not is_proven(aid, life):
-            return Cause.DRIFT if failed_s >= UNPROVEN_PATIENCE_S else None
-    elif has_no_witness(estimate, aid, life, sources):
+    if life.excluded and has_no_witness(estimate, aid, life, sources):
         return Cause.NO_WITNESS
-    elif fails_with_another(estimate, aid, life, sources):
+    # A carried position does not rest on the INS, so it cannot bear witness against that.
+    if not estimate.carrier and failing_with(estimate, aid, life, sources):
         return Cause.DRIFT
-    return Cause.PATIENCE if failed_s >= patience_s else None
+    if not life.excluded or life.failure.agrees:
+        return None
+    if provides is Provides.POSITION and life.failure.grows:
+        return Cause.DRIFT if failed_s >= rules.patience_s or not _vouched(estimate, sources) else None
+    if provides is Provides.POSITION and not is_proven(aid, life):
+        return Cause.DRIFT if failed_s >= UNPROVEN_PATIENCE_S else None
+    if provides is Provides.HEADING and failing_with(estimate, aid, life, sources):
+        return Cause.DRIFT
+    patience_s = rules.backed_patience_s if is_backed(estimate, aid, life, sources) else rules.patience_s
+    return Cause.PATIENCE if failed_s >= min(patience_s, aid.longest_fault_s) else None
 
 
 def _vouched(estimate: Estimate, sources: Sources) -> bool:

@@ -140,9 +140,9 @@ class Life(NamedTuple):
         failed_ns, cusum = failed_ns if failure.agrees else test.stamp_ns, min(max(cusum, 0.0), _LARGEST_CUSUM)
         return Life(proof_s, trend, failed_ns, reset_ns, cusum, excluded or failure.is_convicted, failure)
 
-    def has_served_probation(self, rules: Rules) -> bool:
+    def may_return(self, rules: Rules, on_probation: bool) -> bool:
         probation_s = min(rules.least_probation_s + rules.probation_share * self.failed_for_s, _LONGEST_PROBATION_S)
-        return self.failure is not None and self.failure.agreed_s > probation_s
+        return self.failure is not None and self.failure.agreed_s > probation_s * on_probation
 
     def readmitted(self) -> "Life":
         return Life(self.proof_s, ZERO, self.failed_ns, self.reset_ns)

@@ -18,6 +18,7 @@ from ins_aided.fusion.supervisor.disputes import open_dispute
 from ins_aided.fusion.supervisor.isolation import Cause, Sources
 from ins_aided.fusion.supervisor.life import RELAPSE_S, Failure, Life, life_of, put_life
 from ins_aided.fusion.supervisor.records import count_reset
+from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import enu_from_nav_of, velocity_in
 
@@ -26,7 +27,12 @@ _BIAS_STEP = np.repeat((0.005, 0.05), 3)  # rad/s and m/s², that a knock or a s
 _BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
 _LINEAR_RAD, _SCALE_SHARE = 0.3, 0.25
 _FOLLOWED_WITHIN_S = 0.5  # a drift that passes the gate leaves about this much of itself in the innovation
+_KEPT_SUMS, _UNDONE_S = 4, 2.0
 _KNOCKED_SHARE = 0.25  # of vehicle.mounting_sigma_deg
+
+
+class _Corrections(NamedTuple):
+    sums: tuple[tuple[int, Array], ...] = ()  # the estimate's `breaks` and `corrections`, the oldest first
 
 
 class ImuAtFault(NamedTuple):
@@ -53,11 +59,14 @@ def reset_to(
     if not (life.failure and miss < math.inf) or (cause is Cause.PATIENCE and aid.may_be_dead(reading)):
         return life
     relapse, breaks = now_ns - life.reset_ns < RELAPSE_S * NS_PER_S, estimate.breaks
+    corrected = estimate.corrections
+    others = isolation.failing_with(estimate, aid, life, sources) if cause is Cause.DRIFT else []
+    if cause is not Cause.PATIENCE and isolation.is_proven(aid, life) and life.failed_for_s < _UNDONE_S:
+        _undo_recent_corrections(estimate)
+    if others and not estimate.carrier:
+        _doubt_the_ins(estimate, life.failure, others, relapse)
     if relapse and not (estimate.carrier or provides is Provides.HEADING):
         estimate.inflate(layout.TILT, _DRIFTED_RAD[:2] ** 2)
-        if cause is Cause.DRIFT and isolation.fails_with_another(estimate, aid, life, sources):
-            estimate.remember(ImuAtFault(onset_ns=life.failure.onset_ns, relapse_ns=now_ns))
-            doubt_biases(estimate)
 
     if provides is Provides.POSITION:
         if isolation.is_proven(aid, life):
@@ -76,6 +85,9 @@ def reset_to(
         knock_rad = _KNOCKED_SHARE * math.radians(aid.settings.vehicle.mounting_sigma_deg)
         estimate.inflate(layout.MOUNTING, np.full(2, knock_rad**2))
 
+    observation = observation._replace(
+        residual=observation.residual - observation.jacobian @ (estimate.corrections - corrected)
+    )
     aid.loosen_for(estimate, miss)
     aid.move_onto(estimate, observation, reading)
     if estimate.breaks == breaks and (estimate.heading_known or provides is not Provides.POSITION):
@@ -85,6 +97,38 @@ def reset_to(
     if cause is Cause.NO_WITNESS:
         return Life(life.proof_s, reset_ns=now_ns)
     return Life(failed_ns=now_ns, reset_ns=now_ns)
+
+
+def keep_corrections(estimate: Estimate) -> None:
+    """Call it twice a second."""
+    estimate.remember(
+        _Corrections((*estimate.recall(_Corrections).sums[1 - _KEPT_SUMS :], (estimate.breaks, estimate.corrections)))
+    )
+
+
+def _undo_recent_corrections(estimate: Estimate) -> None:
+    """A miss begins before it shows. Meanwhile the attitude and the sensors' errors have taken some of it up."""
+    sums = [each for breaks, each in estimate.recall(_Corrections).sums if breaks == estimate.breaks]
+    if sums and len(sums[0]) == estimate.states.size:
+        error = sums[0] - estimate.corrections
+        error[layout.VELOCITY.start : layout.POSITION.stop] = 0.0
+        estimate.correct(error)
+        estimate.remember(_Corrections())
+
+
+def _doubt_the_ins(estimate: Estimate, failure: Failure, others: Sources, relapse: bool) -> None:
+    """The others that have failed with it were right too."""
+    for other in others:
+        life = life_of(estimate, other.name)
+        miss_m_s = life.failure.largest_miss if life.failure and other.provides is not Provides.TURN else 0.0
+        estimate.inflate(layout.VELOCITY, np.full(3, miss_m_s**2))
+        estimate.inflate(
+            layout.POSITION, np.full(3, (miss_m_s * (estimate.stamp_ns - failure.onset_ns) / NS_PER_S) ** 2)
+        )
+        put_life(estimate, other.name, life.readmitted())
+    if relapse:
+        estimate.remember(ImuAtFault(onset_ns=failure.onset_ns, relapse_ns=estimate.stamp_ns))
+        doubt_biases(estimate)
 
 
 def _allow_for_drift(

@@ -60,23 +60,14 @@ class Supervisor:
         return any(life.is_failing and isolation.is_backed(estimate, aid, life, self.sources) for aid, life in lives)
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
-        if (
-            life.is_biased
-            and aid.provides is Provides.POSITION
-            and estimate.carrier
-            and not estimate.stationary
-            and isolation.is_precise(estimate)
-        ):
-            life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0)
-            life = resets.reset_to(estimate, aid, life, isolation.Cause.DRIFT, observation, reading, self.sources)
-        elif life.excluded and life.failure and life.failure.agrees:
-            if life.has_served_probation(rules_for(aid.provides)) or not self._excludes:
-                life = life.readmitted()
-            elif isolation.has_no_witness(estimate, aid, life, self.sources):
-                life = resets.reset_to(
-                    estimate, aid, life, isolation.Cause.NO_WITNESS, observation, reading, self.sources
-                )
-        elif life.excluded and (cause := isolation.cause_for_reset(estimate, aid, life, self.sources)):
+        cause = None
+        if life.is_biased and aid.provides is Provides.POSITION and isolation.can_judge_carrier(estimate):
+            life, cause = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0), isolation.Cause.DRIFT
+        elif life.excluded and life.may_return(rules_for(aid.provides), self._excludes):
+            life = life.readmitted()
+        elif life.failure:
+            cause = isolation.cause_for_reset(estimate, aid, life, self.sources)
+        if cause:
             life = resets.reset_to(estimate, aid, life, cause, observation, reading, self.sources)
         put_life(estimate, aid.name, life)
 

@@ -9,13 +9,17 @@ from ins_aided.fusion.supervisor.faults import DISPUTED, DISTURBED, FROZEN, OUTV
 from ins_aided.fusion.supervisor.imu import IMU, ImuHealth
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, UNTRUSTED_AFTER_RESET_S, life_of
 from ins_aided.fusion.supervisor.receiver import Reception
-from ins_aided.fusion.supervisor.resets import ImuAtFault
+from ins_aided.fusion.supervisor.resets import ImuAtFault, keep_corrections
+from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
 _DISTURBED_NS = 10 * NS_PER_S
 
 
-def conclude(estimate: Estimate, step_s: float, sources: isolation.Sources) -> None:
+def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> None:
+    step_s = epoch.duration_s
+    if 2 * epoch.end_ns // NS_PER_S != 2 * epoch.start_ns // NS_PER_S:
+        keep_corrections(estimate)
     isolation.prove_heading(estimate, step_s)
     found, reception, mag = [], estimate.recall(Reception), estimate.status("mag")
     if reception.is_frozen:
