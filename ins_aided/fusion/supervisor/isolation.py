@@ -73,15 +73,20 @@ def is_present(estimate: Estimate, aid: Aid[Any]) -> bool:
 def is_backed(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> bool:
     """Whether a source that is able to judge this one agrees with the estimate."""
     backers = rules_for(aid.provides).backers
-    # The INS of a small robot is no better than its wheels, until fixes prove it so.
-    coarse = estimate.recall(Carriage).prefers_odometry and aid.provides in _MOTIONS[:2]
-    miss_m_s = life.failure.largest_miss if life.failure else 0.0
-    for other in sources:
-        if other is not aid and other.provides in backers and _agrees(estimate, other):
-            vague = coarse and _position_sigma_m(estimate) > miss_m_s * _JUDGED_WITHIN_S
-            if other.provides is not Provides.POSITION or (estimate.heading_known and not vague):
-                return True
-    return False
+    agreeing = (
+        each.provides for each in sources if each is not aid and each.provides in backers and _agrees(estimate, each)
+    )
+    return any(kind is not Provides.POSITION or _position_can_judge(estimate, aid, life) for kind in agreeing)
+
+
+def _position_can_judge(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
+    """The INS of a small robot is no better than its wheels, until fixes prove it so."""
+    if not (estimate.recall(Carriage).prefers_odometry and aid.provides in _MOTIONS[:2] and life.failure):
+        return estimate.heading_known
+    miss_m_s = life.failure.largest_miss
+    # Rough fixes take seconds to tell. Meanwhile the one whose speed has leapt is the likelier to be wrong.
+    ins_has_leapt = abs(estimate.speed_m_s - life.agreed_motion) > 0.3 * miss_m_s and not is_precise(estimate)
+    return estimate.heading_known and _position_sigma_m(estimate) < miss_m_s * _JUDGED_WITHIN_S and not ins_has_leapt
 
 
 def failed_turn(estimate: Estimate, sources: Sources) -> Aid[Any] | None:
@@ -123,7 +128,8 @@ def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sour
     if life.excluded and has_no_witness(estimate, aid, life, sources):
         return Cause.NO_WITNESS
     # A carried position does not rest on the INS, so it cannot bear witness against that.
-    if not estimate.carrier and failing_with(estimate, aid, life, sources):
+    shows_motion = provides in _MOTIONS or (provides is Provides.POSITION and life.failure.grows)
+    if shows_motion and not estimate.carrier and failing_with(estimate, aid, life, sources):
         return Cause.DRIFT
     if not life.excluded or life.failure.agrees:
         return None

@@ -47,6 +47,7 @@ _GROSS_FOR_S = 0.5  # excludes it; a single reading never does
 _LONGEST_PROBATION_S = 10.0
 _CLOSED_SHARE = 0.3  # of its largest miss. A gate that has merely widened with time is no agreement
 _GROWN = 1.5  # times its first miss
+_CLOSE_RATIO = 0.2  # of the gate: about one sigma
 _TELLING_SHARE = 0.5  # of the motion that it failed on
 _TREND_TIME_S, _BIASED_SIGMAS = 3.0, 7.0  # real errors last, so a sound sensor reaches 5
 _LARGEST_CUSUM, _MOST_PROOF_S = 2.0, 20.0
@@ -103,6 +104,7 @@ class Life(NamedTuple):
     trend: Vector = ZERO  # of its innovations, in sigmas of such a mean
     failed_ns: int = NEVER_NS  # when it last did
     reset_ns: int = NEVER_NS  # when the estimate last gave way to it
+    agreed_motion: float = 0.0  # when it last agreed closely
     cusum: float = 0.0  # at 1 it is excluded
     excluded: bool = False
     failure: Failure | None = None
@@ -126,7 +128,7 @@ class Life(NamedTuple):
         return Phase.ACTIVE if self.proof_s >= rules.proof_s else Phase.WAITING
 
     def after(self, test: Test) -> "Life":
-        proof_s, trend, failed_ns, reset_ns, cusum, excluded, failure = self
+        proof_s, trend, failed_ns, reset_ns, motion, cusum, excluded, failure = self
         if test.passed and not excluded:
             proof_s = min(max(proof_s + test.evidence * test.step_s, 0.0), _MOST_PROOF_S)
             kept = math.exp(-test.step_s / _TREND_TIME_S)
@@ -134,11 +136,11 @@ class Life(NamedTuple):
             trend = kept * trend[0] + gain * x, kept * trend[1] + gain * y, kept * trend[2] + gain * z
         cusum += min(test.step_s / _GROSS_FOR_S, 0.9) * min(test.ratio - 1.0, 1.0)
         if cusum <= 0.0 and not excluded:
-            return Life(proof_s, trend, failed_ns, reset_ns)
+            return Life(proof_s, trend, failed_ns, reset_ns, test.motion if test.ratio < _CLOSE_RATIO else motion)
         onset_ns = test.stamp_ns - round(test.step_s * NS_PER_S)
         failure = (failure or Failure(onset_ns, test.stamp_ns, test.miss, 0.0, 0.0)).after(test, excluded, cusum >= 1.0)
         failed_ns, cusum = failed_ns if failure.agrees else test.stamp_ns, min(max(cusum, 0.0), _LARGEST_CUSUM)
-        return Life(proof_s, trend, failed_ns, reset_ns, cusum, excluded or failure.is_convicted, failure)
+        return Life(proof_s, trend, failed_ns, reset_ns, motion, cusum, excluded or failure.is_convicted, failure)
 
     def may_return(self, rules: Rules, on_probation: bool) -> bool:
         probation_s = min(rules.least_probation_s + rules.probation_share * self.failed_for_s, _LONGEST_PROBATION_S)

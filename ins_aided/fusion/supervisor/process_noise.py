@@ -7,7 +7,7 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import skid_m_s, skidding
-from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.noise import RECTIFYING_RATES_HZ
 from ins_aided.fusion.supervisor.accelerometers import Comparison
 from ins_aided.fusion.supervisor.carriage import Carriage
@@ -30,6 +30,13 @@ _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stre
 _LEAST_FACTOR, _FIRST_FACTOR, _LARGEST_FACTOR = 0.03, 3.0, 10.0
 _TREND_KEPT, _DRIFT_PACE, _LARGEST_TREND_SQUARE = math.exp(-1.0 / 8.0), 0.05, 16.0  # from second to second
 _DRIFT_FACTORS = 0.1, 1000.0
+
+
+class Unsettled(NamedTuple):
+    """After the INS has been reset."""
+
+    until_ns: int = NEVER_NS
+    density: float = 0.0  # of the velocity's random walk, m²/s³
 
 
 class Review(NamedTuple):
@@ -60,6 +67,8 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
     if estimate.recall(Carriage).prefers_odometry:
         shake = np.minimum(shake, _MOST_LEVEL_SHAKE * shake.item(5), where=_FORCES, out=shake.copy())
         accel_density = 0.0 if estimate.stationary else estimate.recall(Comparison).density
+    if estimate.stamp_ns < (unsettled := estimate.recall(Unsettled)).until_ns:
+        accel_density += unsettled.density
     creep_m = _CREEP_M * skidding(estimate) if estimate.has_odometry(2.0) else 0.0
     if estimate.carrier:  # the angle by which it skids then goes straight into the position
         creep_m += 2.0 * _SKID_LASTS_M * skid_m_s(estimate, 1.0, 0.0) ** 2

@@ -17,6 +17,7 @@ from ins_aided.fusion.supervisor import isolation
 from ins_aided.fusion.supervisor.disputes import open_dispute
 from ins_aided.fusion.supervisor.isolation import Cause, Sources
 from ins_aided.fusion.supervisor.life import RELAPSE_S, Failure, Life, life_of, put_life
+from ins_aided.fusion.supervisor.process_noise import Unsettled
 from ins_aided.fusion.supervisor.records import count_reset
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
@@ -28,6 +29,7 @@ _BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
 _LINEAR_RAD, _SCALE_SHARE = 0.3, 0.25
 _FOLLOWED_WITHIN_S = 0.5  # a drift that passes the gate leaves about this much of itself in the innovation
 _KEPT_SUMS, _UNDONE_S = 4, 2.0
+_UNSETTLED_S = 1.0  # for which what has thrown the INS off may go on, before it counts as a lasting error
 _KNOCKED_SHARE = 0.25  # of vehicle.mounting_sigma_deg
 
 
@@ -58,7 +60,7 @@ def reset_to(
     miss, provides, now_ns = math.hypot(*observation.residual.tolist()), aid.provides, estimate.stamp_ns
     if not (life.failure and miss < math.inf) or (cause is Cause.PATIENCE and aid.may_be_dead(reading)):
         return life
-    relapse, breaks = now_ns - life.reset_ns < RELAPSE_S * NS_PER_S, estimate.breaks
+    relapse, breaks = _UNSETTLED_S < (now_ns - life.reset_ns) / NS_PER_S < RELAPSE_S, estimate.breaks
     corrected = estimate.corrections
     others = isolation.failing_with(estimate, aid, life, sources) if cause is Cause.DRIFT else []
     if cause is not Cause.PATIENCE and isolation.is_proven(aid, life) and life.failed_for_s < _UNDONE_S:
@@ -79,6 +81,9 @@ def reset_to(
         estimate.covariance[layout.HEADING, layout.HEADING] += miss**2
     elif provides is not Provides.OTHER:
         estimate.inflate(layout.VELOCITY, np.full(3, miss**2))
+    if others and not estimate.carrier:
+        variance = max(estimate.variances(layout.VELOCITY)) / _UNSETTLED_S
+        estimate.remember(Unsettled(now_ns + round(_UNSETTLED_S * NS_PER_S), variance))
     if cause is Cause.NO_WITNESS:
         open_dispute(estimate, aid, life, observation)
     elif relapse and provides is Provides.CONSTRAINT:
