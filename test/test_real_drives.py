@@ -17,15 +17,15 @@ from ins_aided.recordings.drive_folder import read_drive, read_reference
 @pytest.mark.parametrize(
     ("drive", "protocol", "limit_m"),
     [
-        ("colorado_rtk", "aided", 0.15),
-        ("colorado_rtk", "outage", 13),
-        ("colorado_rtk", "imu-only", 36),
-        ("kitti_0028", "outage", 4.3),
-        ("kitti_0028", "imu-only", 8),
-        ("kingston_urban", "imu-only", 60),
-        ("husky_lot", "outage", 5),
-        ("pathfinder_straight", "aided", 0.1),
-        ("pathfinder_stops", "aided", 2.5),
+        ("colorado_rtk", "aided", 0.05),
+        ("colorado_rtk", "outage", 9.8),
+        ("colorado_rtk", "imu-only", 11),
+        ("kitti_0028", "outage", 3.3),
+        ("kitti_0028", "imu-only", 5),
+        ("kingston_urban", "imu-only", 45),
+        ("husky_lot", "outage", 4.8),
+        ("pathfinder_straight", "aided", 0.02),
+        ("pathfinder_stops", "aided", 2.9),  # from fixes that wander 6 m off while it is parked
     ],
 )
 def test_the_independent_score(drives, drive, protocol, limit_m):

@@ -89,7 +89,7 @@ class Filter:
                 aid.join(estimate)
 
         choose_carrier(estimate, epoch, self.odometries, readings, self._supervisor.yields)
-        if estimate.carrier:
+        if estimate.carrier or estimate.planar:
             look_for_gravity(estimate, epoch)
             imu.turn_imu_to_face_forward(estimate)
         epoch = on_body_axes(estimate, epoch)
@@ -127,7 +127,9 @@ class Filter:
             estimate.journal = []
         if "" in readings:
             estimate = take_alignment(estimate, readings[""][-1], self._core)
-        elif estimate is None and any(aid.name in readings for aid in self.odometries):
+        elif estimate is None and any(
+            aid.is_usable(each) for aid in self.odometries for each in readings.get(aid.name, ())
+        ):
             estimate = start_on_odometry(epoch, self._core)
         if estimate and self.journaling and estimate.journal is None:
             estimate.journal = [Break()]

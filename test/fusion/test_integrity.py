@@ -67,7 +67,8 @@ def test_two_outvote_one_and_take_it_back(lawn, name):
     result = run_robot(spoil(lawn.recording))
     track, (fault,) = result.trajectory, result.navigator.fusion.faults
     assert (fault.sensor, fault.start_ns / 1e9) == (sensor, pytest.approx(START_S, abs=1.5))
-    assert END_S - 1.0 < fault.end_ns / 1e9 < END_S + 5.0
+    # Wheels prove themselves only by rolling, and the robot turns on the spot until 44 s.
+    assert END_S - 1.0 < fault.end_ns / 1e9 < END_S + (7.0 if sensor == "wheel" else 5.0)
     errors_m, sigmas_m = horizontal_errors(lawn, track), np.hypot(track["sigma_e"], track["sigma_n"])
     misleads = (errors_m > np.maximum(3.0 * sigmas_m, 0.1)) & (track["trusted"] > 0)
     assert misleads.sum() < 30
@@ -126,7 +127,7 @@ def test_readings_that_come_late_give_the_same_verdict(lawn):
         navigator.step(epoch)
     (late,), (timely,) = navigator.fusion.faults, run_robot(recording).navigator.fusion.faults
     assert (late.sensor, late.start_ns) == (timely.sensor, timely.start_ns)
-    assert (late.end_ns, navigator.fusion.too_late) == (pytest.approx(timely.end_ns, abs=1e9), {})
+    assert (late.end_ns, navigator.fusion.too_late) == (timely.end_ns, {})
 
 
 def test_a_state_at_its_bound_is_a_finding_and_is_not_saved(lawn):
@@ -165,7 +166,7 @@ def test_run_check_and_the_report_say_the_same(lawn, tmp_path, capsys):
     given = [str(tmp_path / "drive"), "--config", "diff_drive"]
     for command in (["run", *given, "--out", str(tmp_path / "run")], ["check", *given]):
         main(command)
-        assert "the fixes contradict the other sensors" in capsys.readouterr().out
+        assert "the receiver repeats its last position" in capsys.readouterr().out
     (fault,) = json.loads((tmp_path / "run" / "summary.json").read_text())["faults"]
     assert list(fault) == ["sensor", "kind", "start_s", "end_s", "message"]
     pytest.importorskip("matplotlib")

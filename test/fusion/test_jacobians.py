@@ -10,10 +10,11 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.nhc import NonHolonomic
+from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.aids.wheel import Wheel
 from ins_aided.fusion.ekf.core_states import CORE
 from ins_aided.fusion.ekf.dynamics import predict
-from ins_aided.fusion.ekf.estimate import Estimate
+from ins_aided.fusion.ekf.estimate import Carrier, Estimate
 from ins_aided.fusion.ekf.states import ErrorState
 from ins_aided.fusion.filter import AIDS
 from ins_aided.fusion.solution import solution_of
@@ -46,6 +47,9 @@ STEPS = np.full(STATES.size, 1e-4)
 STEPS[layout.POSITION] = STEPS[STATES.places[GnssPosition.error]] = 1.0
 STEPS[layout.VELOCITY] = STEPS[layout.ACCEL_BIAS] = STEPS[layout.AXLE_OFFSET] = 1e-2
 STEPS[layout.ATTITUDE] = STEPS[STATES.places[GnssPosition.delay]] = STEPS[layout.ACCEL_SCALE] = 1e-3
+# How far off each state usually is, which makes columns of different units comparable.
+SIZES = np.maximum(np.sqrt(STATES.start()[1].diagonal()), 1e-5)
+SIZES[layout.NAVIGATION], SIZES[STATES.places[GnssPosition.error]] = np.repeat((0.02, 0.2, 1.0), 3), 1.0
 SEEDS = range(4)
 
 
@@ -80,7 +84,7 @@ def carried(estimate, epochs, error=None, each_epoch=None):
     if error is not None:
         estimate.correct(error)
     for epoch in epochs:
-        predict(estimate, epoch, process_noise(estimate, epoch, SETTINGS))
+        predict(estimate, epoch, process_noise(estimate, epoch))
         total[layout.NAVIGATION] = estimate.transition @ total
         if each_epoch:
             each_epoch(estimate, epoch)
@@ -147,6 +151,8 @@ def test_aid(kind, seed):
     def gather(estimate, epoch):
         if kind is NonHolonomic and epoch.end_ns >= epochs[-4].end_ns:
             aid.gather(estimate, epoch)
+        elif isinstance(aid, TurnRate) and epoch is epochs[-1]:
+            aid.prepare(estimate, epoch, reading_for(kind, estimate))
 
     later, transition = carried(estimate, epochs, each_epoch=gather)
     reading = reading_for(kind, later)
@@ -159,8 +165,22 @@ def test_aid(kind, seed):
         MapPose,
     ):  # they leave out how far the Earth has turned within the delay: 0.001°
         numeric[:, layout.EARTH_RATE] = analytic[:, layout.EARTH_RATE]
-    # Looking back takes the rates as constant, which leaves up to a hundredth of the largest term.
-    assert_alike(estimate, analytic, numeric, 0.03, 0.01 * np.abs(numeric).max())
+    # Looking back takes the rates as constant. What that leaves out is judged by its effect at each state's usual size.
+    effects = np.abs(numeric).max(axis=0) * SIZES
+    assert_alike(estimate, analytic * SIZES, numeric * SIZES, 0.03, 0.002 * effects.max())
+    assert (np.abs(analytic).max(axis=0) > 0.0)[effects > 1e-4 * effects.max()].all(), "a column is missing"
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("offset_m", [None, (0.3, -0.1, 0.2)], ids=["at the axle", "elsewhere"])
+def test_transition_of_a_carried_position(seed, offset_m):
+    estimate, epochs = random_case(seed)
+    places = estimate.index_of(Wheel.scale), estimate.index_of(Wheel.delay)
+    estimate.carrier = Carrier("wheel", (0.1, 0.02, 0.0), (2.0, 0.4, 0.0), (0.05, -0.02, 0.0), offset_m, *places)
+    later, transition = carried(estimate, epochs)
+    numeric = differences(lambda error: navigation_error(carried(estimate, epochs, error)[0], later))
+    identity = np.eye(STATES.size)[layout.POSITION]
+    assert_alike(estimate, transition[layout.POSITION] - identity, numeric[layout.POSITION] - identity, 0.01, 2e-4)
 
 
 @pytest.mark.parametrize("seed", SEEDS[::2])

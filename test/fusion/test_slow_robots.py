@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ins_aided.fusion.supervisor.fix_noise import FixNoise
 from robots import MOWER, during, mow, run_robot
 from simulated import horizontal_errors, yaw_errors_deg
 
+from ins_aided.fusion.aids.gnss_position import FixErrors
 from ins_aided.fusion.aids.wheel import WheelTurn
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.sensors.samples import Heading, MapPose, OdometryPose
@@ -35,7 +35,7 @@ def test_the_noise_of_fixes_that_state_none_is_learnt(wander_m, least_m, most_m)
     drive = mow(2, gnss=replace(MOWER.gnss, wander_m=wander_m))
     fixes = [replace(fix, sigma_enu_m=np.full(3, np.nan)) for fix in drive.recording.fixes]
     run = run_robot(replace(drive.recording, fixes=fixes))
-    assert least_m <= run.navigator.fusion.estimate.recall(FixNoise).sigma_m <= most_m
+    assert least_m <= run.navigator.fusion.estimate.recall(FixErrors).unstated_m <= most_m
     assert horizontal_errors(drive, run.trajectory, 20).max() < 0.05 + 3.0 * wander_m
 
 

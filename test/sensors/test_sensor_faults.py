@@ -276,7 +276,7 @@ def test_no_alarm_on_real_drives(drives, capsys, name):
     printed = checked(capsys, drives / name, "--config", "diff_drive" if name == "husky_lot" else "car")[0]
     found = [line for line in printed.splitlines() if line.startswith("  - ")]
     # The phone lies beside iron. In the town, the receiver holds its last fix at speed, and once is 40 m out.
-    real = {"comma_highway": ["173 µT"], "kingston_urban": ["repeats its last position", "the fixes contradict"]}
+    real = {"comma_highway": ["173 µT"], "kingston_urban": ["the fixes contradict", "repeats its last position"]}
     assert all(words in line for words, line in zip(real.get(name, []), found, strict=True))
     assert name in real or "Nothing is wrong" in printed
     recording = load_recording([drives / name], Settings()).recording

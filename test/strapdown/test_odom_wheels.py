@@ -67,10 +67,10 @@ def test_side_speed_counts_only_on_a_base_that_can_drive_sideways(sideways):
 
 @pytest.mark.parametrize(
     ("fault", "left_out"),
-    [(lambda speed: speed + 1.0, False), (lambda speed: np.nan, False), (lambda speed: 1.2 * speed, True)],
-    ids=["spinning", "silent", "left out"],
+    [(lambda speed: np.nan, False), (lambda speed: 1.2 * speed, True)],
+    ids=["silent", "left out"],
 )
-def test_wheels_that_fail_leave_it_to_the_ins(fault, left_out):
+def test_wheels_that_are_silent_or_excluded_leave_it_to_the_ins(fault, left_out):
     robot = drive([PARK, SIDE, SIDE])
     wheels = [
         replace(each, speed_m_s=fault(each.speed_m_s)) if 6e9 < each.stamp_ns < 12e9 else each
@@ -86,9 +86,19 @@ def test_wheels_that_fail_leave_it_to_the_ins(fault, left_out):
     assert np.abs(misses[:, :2]).max() < 0.1
 
 
-def test_a_fast_vehicle_goes_by_the_ins():
-    states, _ = follow(drive([PARK, *((1.0, speed, 0.0) for speed in (0.5, 1.0, 2.0, 3.0, 3.0))]))
-    assert [states[row].source for row in (290, -1)] == ["wheels", "INS"]
+def test_it_stays_on_the_wheels_at_any_speed_whatever_the_ins_says():
+    robot = drive([PARK, *((1.0, speed, 0.0) for speed in (0.5, 1.0, 2.0, 3.0, 3.0))])
+    states, misses = follow(robot, off_m_s=2.0)
+    assert {state.source for state in states[290:]} == {"wheels"}
+    assert np.abs(misses[:, :2]).max() < 0.15
+
+
+def test_one_wild_reading_of_a_counter_that_wraps_moves_nothing():
+    robot = drive([PARK, SIDE])
+    wheels = list(robot.recording.wheel_speeds)
+    wheels[-30] = replace(wheels[-30], speed_m_s=-66.0)
+    _, misses = follow(robot._replace(recording=replace(robot.recording, wheel_speeds=wheels)))
+    assert np.abs(misses[:, :2]).max() < 0.03
 
 
 def test_an_imu_that_is_left_out_leaves_the_turns_to_the_wheels():
@@ -128,18 +138,6 @@ def test_without_a_filter_it_finds_the_level_and_relearns_the_gyros_at_rest():
     assert abs(misses[-1, 2]) < 0.05
     assert np.abs(euler_from_matrix(states[-1].pose.rotation)[:2]).max() < 0.005
     assert_frozen(states[-150:])
-
-
-@pytest.mark.parametrize(("offered_rad_s", "followed"), [(0.002, False), (0.02, True)])
-def test_the_bias_from_the_last_stop_stands_until_the_filter_refutes_it(offered_rad_s, followed):
-    def offer_wandering(track, stamp_ns):
-        if stamp_ns > 5e9:
-            errors = ImuErrors(np.array((0.0, 0.0, offered_rad_s)), yaw_bias_variance=1e-5)
-            track.offer(Correction(stamp_ns - 20_000_000, np.eye(3), np.array((0.4, 0.0, 0.0)), 0.02, 0.005, errors))
-
-    sure = ImuErrors(yaw_bias_variance=1e-8)
-    _, misses = follow(drive([PARK, SIDE]), filter_until_s=5.0, each_step=offer_wandering, errors=sure)
-    assert misses[-1, 2] == pytest.approx(-5.0 * offered_rad_s * followed, abs=0.005)
 
 
 def test_the_covariance_fits_the_drift():

@@ -42,6 +42,7 @@ class Aid(Overrides[Input]):
     gate_sigmas = 5.0
     spared = layout.NOTHING  # consider states: those that it observes too weakly ever to correct
     noise_factors = (1.0, 1.0)  # how far the innovations may scale the assumed variance
+    first_noise_factor = 1.0  # above 1, it starts that wide and follows its first innovations closely
     longest_fault_s = math.inf  # an offset that lasts longer is the truth
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -58,6 +59,8 @@ class Aid(Overrides[Input]):
     def join(self, estimate: Estimate) -> None:
         """Called before its first reading, if it has states."""
         estimate.carry(self.states)
+        if self.first_noise_factor != 1.0:
+            estimate.note(self.name, estimate.status(self.name)._replace(noise_factor=self.first_noise_factor))
 
     def merged(self, readings: Sequence[Input]) -> Input:
         """Of several in one epoch. Usually the earlier ones add nothing, since their errors are alike."""

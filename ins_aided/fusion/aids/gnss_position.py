@@ -41,6 +41,8 @@ class GnssPosition(Aid[Fix]):
     provides, sensor = Provides.POSITION, "gnss"
     shown_as = Quantity("GNSS position", "m", ENU)
     noise_factors = (0.02, 30.0)
+    # A stated sigma does not say how much of it is fresh in each fix. Taken too small, that part passes for a delay.
+    first_noise_factor = 9.0
 
     delay = State(
         prior="gnss.delay_sigma_s",
@@ -50,9 +52,8 @@ class GnssPosition(Aid[Fix]):
         shown_as=Quantity("Delay of the fixes", "s"),
         shown_by=PRECISE,
     )
-    error = State(
-        3, shown_by=ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN}
-    )  # the slowly wandering part; each fix says how large it is
+    # The slowly wandering part, east, north and up; each fix says how large it is.
+    error = State(3, shown_by=ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN})
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)

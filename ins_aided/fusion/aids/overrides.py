@@ -1,4 +1,4 @@
-"""The hooks through which a user's aid can take part in the supervisor's decisions. No built-in aid needs them."""
+"""The hooks through which a user's aid can take part in the supervisor's decisions."""
 
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar

@@ -24,5 +24,8 @@ class SpeedAid(Aid[Input]):
         """For each reading, its stamp and the mean since the one before: forward, left, and the yaw rate or 0."""
         raise NotImplementedError
 
+    def is_usable(self, reading: Input) -> bool:
+        return True
+
     def counts_turns(self, estimate: Estimate) -> bool:
         return True

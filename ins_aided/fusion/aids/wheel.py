@@ -102,6 +102,9 @@ class Wheel(SpeedAid[WheelSpeed]):
         sign = -1.0 if estimate.recall(self.Memory).backs else 1.0
         return [(stamp_ns, (sign * twist[0], twist[1], twist[2])) for stamp_ns, twist in read if twist]
 
+    def is_usable(self, reading: WheelSpeed) -> bool:
+        return math.isfinite(reading.speed_m_s)
+
     def counts_turns(self, estimate: Estimate) -> bool:
         return estimate.recall(self.Memory).turns
 

@@ -166,7 +166,9 @@ def _start_again(old: Estimate, alignment: Alignment, core: ErrorState) -> Estim
         anchor_at(estimate, Geodetic(*geodetic_of(old.nav)), sigma_m, core.settings)
         estimate.plane = old.plane
     for name, status in old.aids.items():
-        estimate.note(name, type(status)(status.fused, status.rejected, status.resets))
+        estimate.note(
+            name, type(status)(status.fused, status.rejected, status.resets, noise_factor=status.noise_factor)
+        )
     if old.heading_known:
         status = estimate.status(NAME)
         estimate.note(NAME, status._replace(resets=status.resets + 1, remark="GNSS motion contradicted the heading"))

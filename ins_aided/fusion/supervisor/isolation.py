@@ -85,7 +85,7 @@ def _position_can_judge(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
         return estimate.heading_known
     miss_m_s = life.failure.largest_miss
     # Rough fixes take seconds to tell. Meanwhile the one whose speed has leapt is the likelier to be wrong.
-    ins_has_leapt = abs(estimate.speed_m_s - life.agreed_motion) > 0.3 * miss_m_s and not is_precise(estimate)
+    ins_has_leapt = math.dist(estimate.velocity_nav, life.agreed_velocity) > 0.5 * miss_m_s and not is_precise(estimate)
     return estimate.heading_known and _position_sigma_m(estimate) < miss_m_s * _JUDGED_WITHIN_S and not ins_has_leapt
 
 

@@ -22,19 +22,22 @@ class Rules(NamedTuple):
     # It must agree for this long to be readmitted, and for this share of the time for which it failed.
     least_probation_s: float = 1.0
     probation_share: float = 0.1
+    named_after_s: float = 0.0  # of failing
 
 
 _PLACES = Provides.POSITION, Provides.VELOCITY
 RULES = {
     # A reflection lasts seconds and a wrong RTK fix a minute. An INS drifts past either sooner than odometry does.
     Provides.POSITION: Rules(10.0, (Provides.SPEED,), 12.0, 60.0, least_probation_s=0.0),
-    # One that is given in another frame agrees by chance on some courses.
-    Provides.VELOCITY: Rules(10.0, (Provides.POSITION,), 5.0, math.inf, least_probation_s=0.0, probation_share=1.0),
+    # Among buildings it is often far out for seconds. In a wrong frame it agrees by chance on some courses.
+    Provides.VELOCITY: Rules(
+        10.0, (Provides.POSITION,), 5.0, math.inf, least_probation_s=0.0, probation_share=1.0, named_after_s=15.0
+    ),
     Provides.HEADING: Rules(1.0, (Provides.POSITION,), 5.0, 30.0),
     # A car's wheels spin or lock for seconds, and its INS lasts about that long.
     Provides.SPEED: Rules(3.0, (*_PLACES, Provides.SPEED), 5.0, math.inf),
-    # Wheels slip in every turn, and a gyro does not.
-    Provides.TURN: Rules(3.0, (Provides.POSITION, Provides.HEADING), math.inf, math.inf),
+    # Wheels slip in every turn, and a gyro does not. A quarter turn is proof enough.
+    Provides.TURN: Rules(1.5, (Provides.POSITION, Provides.HEADING), math.inf, math.inf),
     # Without it nothing would bound the velocity. No skid lasts half a minute, but an IMU can be knocked askew.
     Provides.CONSTRAINT: Rules(3.0, _PLACES, 0.0, 30.0),
 }
@@ -69,6 +72,7 @@ class Test(NamedTuple):
     noise: float  # the sigma of the reading itself
     repeats: float
     motion: float  # the speed or yaw rate that it has been tried on
+    velocity: Vector  # of the INS
     evidence: float  # from -1 to 1: how much its passing proves
 
 
@@ -104,7 +108,7 @@ class Life(NamedTuple):
     trend: Vector = ZERO  # of its innovations, in sigmas of such a mean
     failed_ns: int = NEVER_NS  # when it last did
     reset_ns: int = NEVER_NS  # when the estimate last gave way to it
-    agreed_motion: float = 0.0  # when it last agreed closely
+    agreed_velocity: Vector = ZERO  # of the INS, when it last agreed closely
     cusum: float = 0.0  # at 1 it is excluded
     excluded: bool = False
     failure: Failure | None = None
@@ -128,7 +132,7 @@ class Life(NamedTuple):
         return Phase.ACTIVE if self.proof_s >= rules.proof_s else Phase.WAITING
 
     def after(self, test: Test) -> "Life":
-        proof_s, trend, failed_ns, reset_ns, motion, cusum, excluded, failure = self
+        proof_s, trend, failed_ns, reset_ns, velocity, cusum, excluded, failure = self
         if test.passed and not excluded:
             proof_s = min(max(proof_s + test.evidence * test.step_s, 0.0), _MOST_PROOF_S)
             kept = math.exp(-test.step_s / _TREND_TIME_S)
@@ -136,11 +140,11 @@ class Life(NamedTuple):
             trend = kept * trend[0] + gain * x, kept * trend[1] + gain * y, kept * trend[2] + gain * z
         cusum += min(test.step_s / _GROSS_FOR_S, 0.9) * min(test.ratio - 1.0, 1.0)
         if cusum <= 0.0 and not excluded:
-            return Life(proof_s, trend, failed_ns, reset_ns, test.motion if test.ratio < _CLOSE_RATIO else motion)
+            return Life(proof_s, trend, failed_ns, reset_ns, test.velocity if test.ratio < _CLOSE_RATIO else velocity)
         onset_ns = test.stamp_ns - round(test.step_s * NS_PER_S)
         failure = (failure or Failure(onset_ns, test.stamp_ns, test.miss, 0.0, 0.0)).after(test, excluded, cusum >= 1.0)
         failed_ns, cusum = failed_ns if failure.agrees else test.stamp_ns, min(max(cusum, 0.0), _LARGEST_CUSUM)
-        return Life(proof_s, trend, failed_ns, reset_ns, motion, cusum, excluded or failure.is_convicted, failure)
+        return Life(proof_s, trend, failed_ns, reset_ns, velocity, cusum, excluded or failure.is_convicted, failure)
 
     def may_return(self, rules: Rules, on_probation: bool) -> bool:
         probation_s = min(rules.least_probation_s + rules.probation_share * self.failed_for_s, _LONGEST_PROBATION_S)

@@ -9,6 +9,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.wheel import skid_m_s, skidding
 from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.noise import RECTIFYING_RATES_HZ
+from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.supervisor.accelerometers import Comparison
 from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.fusion.supervisor.grade import Grade, infer_gyro_grade
@@ -25,6 +26,7 @@ _SKID_LASTS_M = 3.0  # as long as a slope of the ground does
 _MOST_LEVEL_SHAKE, _FORCES = 4.0, np.arange(6) >= 3
 _SLOW_M_S, _SPOT_TURN_RAD_S = 2.0, 0.3
 
+_SETTLING_NS = NS_PER_S // 4
 _REVIEW_NS = 8 * NS_PER_S
 _REVIEW_PACE, _STOP_PACE = 0.15, 0.5  # a stop shows the drift of the whole stretch before it
 _LEAST_FACTOR, _FIRST_FACTOR, _LARGEST_FACTOR = 0.03, 3.0, 10.0
@@ -33,8 +35,9 @@ _DRIFT_FACTORS = 0.1, 1000.0
 
 
 class Unsettled(NamedTuple):
-    """After the INS has been reset."""
+    """After the INS has been reset, until a velocity has borne it out."""
 
+    since_ns: int = NEVER_NS
     until_ns: int = NEVER_NS
     density: float = 0.0  # of the velocity's random walk, m²/s³
 
@@ -67,8 +70,9 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
     if estimate.recall(Carriage).prefers_odometry:
         shake = np.minimum(shake, _MOST_LEVEL_SHAKE * shake.item(5), where=_FORCES, out=shake.copy())
         accel_density = 0.0 if estimate.stationary else estimate.recall(Comparison).density
-    if estimate.stamp_ns < (unsettled := estimate.recall(Unsettled)).until_ns:
-        accel_density += unsettled.density
+    since_ns, until_ns, density = estimate.recall(Unsettled)
+    if estimate.stamp_ns < until_ns and estimate.backed_ns.get(Provides.VELOCITY, NEVER_NS) < since_ns + _SETTLING_NS:
+        accel_density += density
     creep_m = _CREEP_M * skidding(estimate) if estimate.has_odometry(2.0) else 0.0
     if estimate.carrier:  # the angle by which it skids then goes straight into the position
         creep_m += 2.0 * _SKID_LASTS_M * skid_m_s(estimate, 1.0, 0.0) ** 2

@@ -56,6 +56,9 @@ def count_reset(estimate: Estimate, aid: str) -> None:
 def _noise_factor(estimate: Estimate, aid: Aid[Any], innovation: Innovation, biased: bool) -> float:
     """Covariance matching: it moves until the NIS is 1, so far as the innovations are made of the reading's noise."""
     pace = max(min(aid.interval_s(estimate) / _ADAPTATION_TIME_S, 0.1), aid.least_noise_pace(estimate))
+    if aid.first_noise_factor > 1.0:  # a running mean at first, in which that factor counts as one reading
+        evidence = estimate.memories.get(key := ("noise evidence", aid.name), 0.0) + innovation.noise_share**2
+        estimate.memories[key], pace = evidence, max(pace, 1.0 / (1.0 + evidence))
     excess = min(innovation.mean_square, _LARGEST_ADAPTING_NIS) - 1.0
     excess = min(excess, 0.0) if biased else excess  # a bias that passed for noise would hide itself
     factor = estimate.status(aid.name).noise_factor * (1.0 + pace * innovation.noise_share * excess)

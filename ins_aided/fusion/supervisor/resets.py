@@ -83,7 +83,7 @@ def reset_to(
         estimate.inflate(layout.VELOCITY, np.full(3, miss**2))
     if others and not estimate.carrier:
         variance = max(estimate.variances(layout.VELOCITY)) / _UNSETTLED_S
-        estimate.remember(Unsettled(now_ns + round(_UNSETTLED_S * NS_PER_S), variance))
+        estimate.remember(Unsettled(now_ns, now_ns + round(_UNSETTLED_S * NS_PER_S), variance))
     if cause is Cause.NO_WITNESS:
         open_dispute(estimate, aid, life, observation)
     elif relapse and provides is Provides.CONSTRAINT:

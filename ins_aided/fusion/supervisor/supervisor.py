@@ -20,6 +20,7 @@ from ins_aided.fusion.supervisor.imu import ImuHealth
 from ins_aided.fusion.supervisor.life import Life, Test, life_of, put_life, rules_for
 from ins_aided.fusion.supervisor.records import count_reset, is_after_silence, record
 from ins_aided.settings import Settings
+from ins_aided.strapdown.mechanisation import velocity_in
 
 _STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
 _TURNS_ALIKE_SHARE = 0.25
@@ -99,6 +100,7 @@ class Supervisor:
             math.sqrt(min(observation.variance.tolist())),
             observation.repeats,
             0.0 if aid.provides is Provides.POSITION else motion,
+            velocity_in(estimate.nav),
             _turn_evidence(motion, observation.residual.item(0)) if turns else 1.0,
         )
 
