@@ -79,7 +79,10 @@ class Fusion:
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
         self._earlier_faults: list[Fault] = []  # of estimates that are gone
         self._filtered: Estimate | None = None  # after the last step that has been taken
-        self._start_over()
+        self._steps: list[_Step] = []
+        self._taken = 0  # how many of them the filter has been through
+        self._next = 0  # the first that is not taken, or that a late reading has outdated
+        self._horizon = _Horizon()
 
     @property
     def trusted(self) -> bool:
@@ -104,7 +107,8 @@ class Fusion:
         if due_ns > steps[0].epoch.start_ns:
             index = bisect_left(steps, due_ns, key=lambda step: step.epoch.end_ns)
             insort(steps[index].inputs, reading, key=_due_ns)
-            self._horizon.note(type(reading), now_ns - steps[index].epoch.end_ns, now_ns)
+            if not isinstance(reading, Alignment):  # those are too rare to be worth waiting for
+                self._horizon.note(type(reading), now_ns - steps[index].epoch.end_ns, now_ns)
             self._next = min(index, self._next)
         # An old alignment, like anything while there is no estimate, is from before this filter started.
         elif now_ns - due_ns >= self.history_ns and self.estimate and not isinstance(reading, Alignment):
@@ -157,10 +161,7 @@ class Fusion:
 
     def _start_over(self) -> None:
         self._keep_faults()
-        self._filtered, self._horizon = None, _Horizon()
-        self._steps: list[_Step] = []
-        self._taken = 0  # how many of them the filter has been through
-        self._next = 0  # the first that is not taken, or that a late reading has outdated
+        self._filtered, self._horizon, self._steps, self._taken, self._next = None, _Horizon(), [], 0, 0
 
     def _keep_faults(self) -> None:
         if last := self._filtered:

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids import odometry
-from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.axle import yaw_then
 from ins_aided.fusion.aids.gnss_position import GnssPosition
 from ins_aided.fusion.aids.nhc import NonHolonomic
@@ -146,7 +146,7 @@ def reading_for(aid, estimate):
 def test_aid(kind, seed):
     """The error is put in 0.6 s earlier, so that it also reaches the past motion that the aids look back on."""
     aid = kind(SETTINGS)
-    estimate, epochs = random_case(seed, moving=kind.takes is not Standstill)
+    estimate, epochs = random_case(seed, moving=kind.provides not in (Provides.NO_MOTION, Provides.NO_ROTATION))
 
     def gather(estimate, epoch):
         if kind is NonHolonomic and epoch.end_ns >= epochs[-4].end_ns:

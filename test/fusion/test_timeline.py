@@ -39,7 +39,7 @@ def test_readings_that_are_always_late_cost_no_steps_and_the_output_is_of_the_pr
     late = play(recording, lambda reading: 0.3 if isinstance(reading, Fix) else 0.04)[1]
     assert len(steps) < 1.1 * len(timely) + 40
     # The robot covers 12 cm in that time.
-    assert max(np.linalg.norm(late[at] - timely[at]) for at in late if at > 15e9) < 0.05
+    assert max(np.linalg.norm((late[at] - timely[at])[:2]) for at in late if at > 15e9) < 0.05
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -187,7 +186,8 @@ def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
             assert rig.heard["ins/markers"][-1].markers[2].action == Marker.DELETE
             assert rig.logged_once("all_nodes", words)
             assert {status.level for status in rig.heard["ins/faults"][-1].status} == {DiagnosticStatus.OK}
-            assert (False, True) in pairwise(trust()[changes:])
+            # The wheels and the gyro need no fixes, but nothing can stand in for both of them.
+            assert trust()[changes:] == ([False, True] if sensor == "imu" else [])
         for topic, tolerance_m in ((FILTERED, 0.1), (LOCAL, 0.3)):
             assert track(rig.heard[topic])[1][-1, :2] == pytest.approx(robot.at(41.9)[:2], abs=tolerance_m)
         rig.wait(lambda: not trust()[-1], "the IMU's silence to end the trust")

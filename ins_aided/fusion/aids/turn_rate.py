@@ -79,7 +79,8 @@ class TurnRate(Aid[Input]):
         elif sums.last_ns - sums.since_ns >= _AVERAGING_NS:  # those have been observed
             sums = Sums(0, sums.last_ns, sums.last_rate_rad_s)
         added = plus(sums.gyro, vector_at(epoch.mean, 0), 1.0), sums.rate_rad_s + turning.rate_rad_s
-        estimate.remember(self.Memory(sums.readings + 1, *sums[1:3], *added, sums.speed_m_s + turning.speed_m_s, *now))
+        begun = sums.readings + 1, sums.since_ns, sums.first_rate_rad_s
+        estimate.remember(self.Memory(*begun, *added, sums.speed_m_s + turning.speed_m_s, *now))
         return epoch.end_ns - sums.since_ns >= _AVERAGING_NS
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:

@@ -30,7 +30,7 @@ class ProcessNoise(NamedTuple):
     drift_factors: Vector
     sample_period_s: float
     longest_step_s: float
-    creep_m2: float  # that the position gains on each axis
+    creep_m2: Vector  # that the position gains
 
 
 @kernel_part
@@ -47,5 +47,5 @@ def variances(noise: ProcessNoise, duration_s: float) -> tuple[Array, Array]:
             imu_variance[axis] += _UNSEEN[axis] ** 2 * longest_step_s**3
         walk_variance[layout.GYRO_BIAS.start + axis] += RECTIFYING_RATES_HZ[axis] ** 2 * density * duration_s
     for state in range(layout.POSITION.start, layout.POSITION.stop):
-        walk_variance[state] += creep_m2
+        walk_variance[state] += creep_m2[state - layout.POSITION.start]
     return imu_variance, walk_variance

@@ -81,17 +81,18 @@ class ErrorState:
             self.size += state.size
         self.variance_per_s = np.concatenate([state.variance_per_s(settings) for state in self.places])
         self.bounds = np.vstack([state.bounds(settings) for state in self.places])
-        self._considered: dict[tuple[Provides | None, int, int], Indices] = {}
+        self._considered: dict[tuple[Any, ...], Indices] = {}
 
-    def considered(self, source: Provides | None, also: slice) -> Indices:
-        """The states that such a source cannot show, and those in the slice. With None it is taken to show all."""
-        key = source, also.start, also.stop
+    def considered(self, source: Provides | None, *also: slice) -> Indices:
+        """The states that such a source cannot show, and those in the slices. With None it is taken to show all."""
+        key = source, *((each.start, each.stop) for each in also)
         if key not in self._considered:
             hidden = np.zeros(self.size, bool)
             for state, place in self.places.items() if source else ():
                 parts = state.shown_by if isinstance(state.shown_by, tuple) else (state.shown_by,)
                 hidden[place] = [source not in sources for sources in parts]
-            hidden[also] = True
+            for place in also:
+                hidden[place] = True
             self._considered[key] = np.flatnonzero(hidden)
         return self._considered[key]
 

@@ -36,7 +36,8 @@ def choose_carrier(
     """Counts the epoch's readings. `yields` says whether an odometry is in such doubt that the INS is the better."""
     before, estimate.carrier = estimate.recall(Carriage), None
     on_the_road = before.on_the_road or (estimate.georeferenced and estimate.speed_m_s > _ROAD_SPEED_M_S)
-    prefers_odometry, standing = False, ()
+    prefers_odometry = False
+    standing: tuple[()] | tuple[int, Vector, bool] = ()
     for aid in aids:
         count = earlier = count_of(estimate, aid.name)
         for stamp_ns, twist in aid.twists(estimate, readings[aid.name]) if aid.name in readings else ():

@@ -31,13 +31,13 @@ RULES = {
     Provides.POSITION: Rules(10.0, (Provides.SPEED,), 12.0, 60.0, least_probation_s=0.0),
     # Among buildings it is often far out for seconds. In a wrong frame it agrees by chance on some courses.
     Provides.VELOCITY: Rules(
-        10.0, (Provides.POSITION,), 5.0, math.inf, least_probation_s=0.0, probation_share=1.0, named_after_s=15.0
+        10.0, (Provides.POSITION,), 5.0, math.inf, least_probation_s=0.0, probation_share=0.3, named_after_s=15.0
     ),
     Provides.HEADING: Rules(1.0, (Provides.POSITION,), 5.0, 30.0),
     # A car's wheels spin or lock for seconds, and its INS lasts about that long.
     Provides.SPEED: Rules(3.0, (*_PLACES, Provides.SPEED), 5.0, math.inf),
     # Wheels slip in every turn, and a gyro does not. A quarter turn is proof enough.
-    Provides.TURN: Rules(1.5, (Provides.POSITION, Provides.HEADING), math.inf, math.inf),
+    Provides.TURN: Rules(1.5, (Provides.POSITION, Provides.HEADING), math.inf, math.inf, named_after_s=3.0),
     # Without it nothing would bound the velocity. No skid lasts half a minute, but an IMU can be knocked askew.
     Provides.CONSTRAINT: Rules(3.0, _PLACES, 0.0, 30.0),
 }

@@ -14,7 +14,7 @@ from ins_aided.fusion.supervisor.accelerometers import Comparison
 from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.fusion.supervisor.grade import Grade, infer_gyro_grade
 from ins_aided.fusion.supervisor.stops import Ride
-from ins_aided.geometry.tuples import ZERO, Vector, vector_at
+from ins_aided.geometry.tuples import ZERO, Vector, scaled, vector_at
 from ins_aided.kernels import Packed
 from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -74,8 +74,8 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
     if estimate.stamp_ns < until_ns and estimate.backed_ns.get(Provides.VELOCITY, NEVER_NS) < since_ns + _SETTLING_NS:
         accel_density += density
     creep_m = _CREEP_M * skidding(estimate) if estimate.has_odometry(2.0) else 0.0
-    if estimate.carrier:  # the angle by which it skids then goes straight into the position
-        creep_m += 2.0 * _SKID_LASTS_M * skid_m_s(estimate, 1.0, 0.0) ** 2
+    # The angle by which a base skids goes straight into a carried position.
+    skid_m = 2.0 * _SKID_LASTS_M * skid_m_s(estimate, 1.0, 0.0) ** 2 if estimate.carrier else 0.0
     return (
         (float(imu.gyro_noise) ** 2, float(imu.accel_noise) ** 2 + accel_density),
         estimate.states.variance_per_s,
@@ -84,7 +84,7 @@ def process_noise(estimate: Estimate, epoch: Epoch) -> Packed:
         estimate.recall(Drift).factors,
         epoch.sample_period_s,
         epoch.longest_step_s,
-        creep_m * estimate.speed_m_s * epoch.duration_s,
+        scaled((creep_m + skid_m, creep_m + skid_m, creep_m), estimate.speed_m_s * epoch.duration_s),
     )
 
 

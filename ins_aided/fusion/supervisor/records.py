@@ -29,6 +29,7 @@ def record(estimate: Estimate, aid: Aid[Any], innovation: Innovation, fused: boo
     ratio = innovation.mean_square / aid.gate_sigmas**2
     spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
     trusted_since_ns, rejected_since_ns = status[7:9] if unbroken else (None, None)
+    times: tuple[int, int | None, int | None, int | None]
     if fused:
         aid.learn(estimate, innovation)
         estimate.backed_ns[aid.provides] = now_ns

@@ -8,6 +8,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import TurnRate
@@ -16,7 +17,7 @@ from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, update
 from ins_aided.fusion.supervisor import isolation, resets
 from ins_aided.fusion.supervisor.carriage import Carriage
-from ins_aided.fusion.supervisor.imu import ImuHealth
+from ins_aided.fusion.supervisor.imu import IMU, ImuHealth
 from ins_aided.fusion.supervisor.life import Life, Test, life_of, put_life, rules_for
 from ins_aided.fusion.supervisor.records import count_reset, is_after_silence, record
 from ins_aided.settings import Settings
@@ -41,7 +42,8 @@ class Supervisor:
         if aid.provides is not Provides.TURN and is_after_silence(estimate, aid.name):
             life = Life()  # the estimate has drifted since, so earlier agreement says nothing about who is right
         held, largest_nis = life.excluded and self._excludes, aid.gate_sigmas**2
-        considered = estimate.states.considered(self._shows(aid, estimate), aid.spared)
+        held_level = layout.TILT if estimate.planar or IMU in estimate.left_out else layout.NOTHING
+        considered = estimate.states.considered(self._shows(aid, estimate), aid.spared, held_level)
         innovation = update(estimate, aid.name, observation, TEST_ONLY if held else largest_nis, considered)
         passed = innovation.mean_square <= largest_nis
         record(estimate, aid, innovation, passed and not held, life)
