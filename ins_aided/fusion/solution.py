@@ -65,7 +65,11 @@ class Placing(NamedTuple):
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
     doubt = estimate.recall(Doubt)
-    doubts = doubt.at(estimate.stamp_ns) + unplaced_m(estimate), doubt.heading_factor, 0.5 * doubt.disputed_rad
+    doubts = (
+        doubt.at(estimate.stamp_ns) + unplaced_m(estimate),
+        doubt.heading_factor,
+        0.5 * (doubt.disputed_rad + doubt.crab_rad),
+    )
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
         imu_position_m,

@@ -35,7 +35,7 @@ def choose_carrier(
 ) -> None:
     """Counts the epoch's readings. `yields` says whether an odometry is in such doubt that the INS is the better."""
     before, estimate.carrier = estimate.recall(Carriage), None
-    on_the_road = before.on_the_road or (estimate.georeferenced and estimate.speed_m_s > _ROAD_SPEED_M_S)
+    on_the_road = before.on_the_road
     prefers_odometry = False
     standing: tuple[()] | tuple[int, Vector, bool] = ()
     for aid in aids:
@@ -48,6 +48,7 @@ def choose_carrier(
         estimate.memories[Count, aid.name] = count
         if step is None:
             continue
+        on_the_road |= estimate.georeferenced and min(abs(count.twist[0]), estimate.speed_m_s) > _ROAD_SPEED_M_S
         prefers_odometry = estimate.planar or not on_the_road
         if not standing and aid.name not in estimate.left_out:
             standing = *_standing(before, step, epoch, earlier.read_ns is None), aid.counts_turns(estimate)

@@ -15,6 +15,7 @@ from ins_aided.fusion.start.imu_axes import turn_imu
 from ins_aided.fusion.supervisor.accelerometers import Comparison, compare_with_odometry
 from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.fusion.supervisor.frozen import frozen_since_ns
+from ins_aided.fusion.supervisor.isolation import await_proof
 from ins_aided.fusion.supervisor.life import life_of
 from ins_aided.fusion.supervisor.process_noise import allow_for_gap, process_noise
 from ins_aided.fusion.supervisor.resets import ImuAtFault, doubt_biases
@@ -56,6 +57,8 @@ def predict_as_the_imu_allows(
         return
     if IMU in estimate.left_out:
         estimate.left_out -= {IMU}
+        if estimate.recall(ImuHealth).is_blind:
+            await_proof(estimate)
         estimate.remember(ImuHealth())
         doubt_biases(estimate)
     if estimate.planar:

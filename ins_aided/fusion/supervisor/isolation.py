@@ -24,6 +24,8 @@ _TURN_SHOWS_NS = 10 * NS_PER_S  # a wrong turn on the spot shows in the position
 _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
 _PRECISE_M = 0.3  # half a small robot
 _ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
+_PLACES = Provides.POSITION, Provides.VELOCITY
+_CRAB_M_S, _SKID_S = 2.0, 5.0  # no vehicle is carried faster, or skids for longer
 _MOTIONS = Provides.SPEED, Provides.CONSTRAINT, Provides.VELOCITY
 
 
@@ -35,30 +37,50 @@ class Cause(Enum):
     NO_WITNESS = auto()  # either may be right, and the source fails more gently than the accelerometers
 
 
-class HeadingProof(NamedTuple):
-    distance_m: float = 0.0  # over which positions have borne out the heading
+class TrackProof(NamedTuple):
+    distance_m: float = 0.0  # over which positions have borne out the heading and the speed
     since: tuple[int, int] = (0, NEVER_NS)  # the estimate's `turns` and `gap_ns`
+    is_awaited: bool = False  # dead reckoning has been found wrong, by more than the sigmas may cover
 
 
-def prove_heading(estimate: Estimate, step_s: float) -> None:
+def await_proof(estimate: Estimate) -> None:
+    if Provides.POSITION in estimate.backed_ns:
+        estimate.remember(TrackProof(0.0, (estimate.turns, estimate.gap_ns), True))
+
+
+def prove_track(estimate: Estimate, step_s: float, sources: Sources) -> None:
     """Call it for each epoch."""
-    (distance_m, since), now = estimate.recall(HeadingProof), (estimate.turns, estimate.gap_ns)
+    (distance_m, since, is_awaited), now = estimate.recall(TrackProof), (estimate.turns, estimate.gap_ns)
     if (since != now or distance_m < _MOST_PROOF_M) and estimate.heading_known and estimate.is_placed(1.0):
-        estimate.remember(HeadingProof(distance_m * (since == now) + estimate.speed_m_s * step_s, now))
+        lives = (
+            life_of(estimate, aid.name) for aid in sources if aid.provides in _PLACES and is_present(estimate, aid)
+        )
+        if not is_awaited or all(life.is_centred or life.excluded for life in lives):
+            distance_m = distance_m * (since == now) + estimate.speed_m_s * step_s
+            estimate.remember(TrackProof(distance_m, now, is_awaited and distance_m < _needed_m(estimate)))
 
 
 def heading_is_proven(estimate: Estimate) -> bool:
-    distance_m, since = estimate.recall(HeadingProof)
-    needed_m = min(_PROOF_M + _PROOF_SIGMAS * _position_sigma_m(estimate), _MOST_PROOF_M)
-    return since == (estimate.turns, estimate.gap_ns) and distance_m >= needed_m
+    distance_m, since, _ = estimate.recall(TrackProof)
+    return since == (estimate.turns, estimate.gap_ns) and distance_m >= _needed_m(estimate)
+
+
+def _needed_m(estimate: Estimate) -> float:
+    return min(_PROOF_M + _PROOF_SIGMAS * _position_sigma_m(estimate), _MOST_PROOF_M)
 
 
 def is_precise(estimate: Estimate) -> bool:
     return _position_sigma_m(estimate) < _PRECISE_M
 
 
-def can_judge_carrier(estimate: Estimate) -> bool:
-    return estimate.carrier is not None and not estimate.stationary and is_precise(estimate)
+def has_drifted(estimate: Estimate, sources: Sources) -> bool:
+    """Whether a position's biased innovations are the fault of dead reckoning, and not of its own wander."""
+    if estimate.carrier:
+        return not estimate.stationary and is_precise(estimate)
+    others = (
+        life_of(estimate, each.name) for each in sources if each.provides in _MOTIONS and is_present(estimate, each)
+    )
+    return any(other.excluded or other.is_biased for other in others) and not _vouched(estimate, sources)
 
 
 def is_proven(aid: Aid[Any], life: Life) -> bool:
@@ -81,6 +103,8 @@ def is_backed(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -
 
 def _position_can_judge(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
     """The INS of a small robot is no better than its wheels, until fixes prove it so."""
+    if aid.provides is Provides.TURN:
+        return estimate.heading_known and is_precise(estimate)
     if not (estimate.recall(Carriage).prefers_odometry and aid.provides in _MOTIONS[:2] and life.failure):
         return estimate.heading_known
     miss_m_s = life.failure.largest_miss
@@ -140,6 +164,8 @@ def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sour
     if provides is Provides.HEADING and failing_with(estimate, aid, life, sources):
         return Cause.DRIFT
     patience_s = rules.backed_patience_s if is_backed(estimate, aid, life, sources) else rules.patience_s
+    if provides is Provides.CONSTRAINT and estimate.speed_m_s > _CRAB_M_S:
+        patience_s = min(patience_s, _SKID_S)
     return Cause.PATIENCE if failed_s >= min(patience_s, aid.longest_fault_s) else None
 
 

@@ -98,8 +98,7 @@ class Failure(NamedTuple):
         telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0)
         agreed_s = max(self.agreed_s + (telling if agrees else -1.0) * test.step_s, 0.0) * test.passed
         motion = self.motion if agrees else test.motion
-        along_first = sum(now * first for now, first in zip(test.miss, self.first_miss, strict=False))
-        grows = along_first > _GROWN * math.hypot(*self.first_miss) ** 2
+        grows = size > _GROWN * math.hypot(*self.first_miss) > 0.0
         return Failure(*self[:3], largest, motion, size, grows, agrees, agreed_s, self.is_convicted or convicted)
 
 
@@ -121,6 +120,10 @@ class Life(NamedTuple):
     def is_biased(self) -> bool:
         """A drift that the filter keeps following leaves each innovation small, but not their mean."""
         return math.hypot(self.trend[0], self.trend[1]) > _BIASED_SIGMAS
+
+    @property
+    def is_centred(self) -> bool:
+        return math.hypot(self.trend[0], self.trend[1]) < 0.5 * _BIASED_SIGMAS
 
     @property
     def failed_for_s(self) -> float:

@@ -67,14 +67,20 @@ def reset_to(
         _undo_recent_corrections(estimate)
     if others and not estimate.carrier:
         _doubt_the_ins(estimate, life.failure, others, relapse)
-    if relapse and not (estimate.carrier or provides is Provides.HEADING):
-        estimate.inflate(layout.TILT, _DRIFTED_RAD[:2] ** 2)
+    lasting = relapse or not life.failure.first_miss or life.failed_for_s >= _UNDONE_S
+    if lasting and not estimate.carrier and (cause is Cause.DRIFT or provides is Provides.CONSTRAINT):
+        _doubt_attitude(
+            estimate, miss if provides is Provides.CONSTRAINT else 0.0, isolation.is_proven(aid, life) or relapse
+        )
+    motion_was_wrong = cause is Cause.DRIFT or (cause is Cause.PATIENCE and provides is not Provides.POSITION)
+    if motion_was_wrong and (relapse or isolation.is_proven(aid, life)):
+        isolation.await_proof(estimate)
 
     if provides is Provides.POSITION:
         if isolation.is_proven(aid, life):
             doubt_jump(estimate, miss)
         if cause is Cause.DRIFT:
-            _allow_for_drift(estimate, life.failure, observation, sources, not isolation.is_proven(aid, life))
+            _allow_for_drift(estimate, life.failure, observation, sources)
         estimate.inflate(layout.POSITION, np.full(3, miss**2))
     elif provides is Provides.HEADING:
         _exclude_gyro(estimate, sources)
@@ -133,12 +139,19 @@ def _doubt_the_ins(estimate: Estimate, failure: Failure, others: Sources, relaps
         put_life(estimate, other.name, life.readmitted())
     if relapse:
         estimate.remember(ImuAtFault(onset_ns=failure.onset_ns, relapse_ns=estimate.stamp_ns))
+
+
+def _doubt_attitude(estimate: Estimate, crab_m_s: float, with_biases: bool) -> None:
+    """For a miss that lasts or comes back, and so is no knock."""
+    heading_rad = (
+        min(max(crab_m_s / max(estimate.speed_m_s, 1.0), _DRIFTED_RAD[2]), _LINEAR_RAD) * estimate.heading_known
+    )
+    estimate.inflate(layout.ATTITUDE, np.square((*_DRIFTED_RAD[:2], heading_rad)))
+    if with_biases:
         doubt_biases(estimate)
 
 
-def _allow_for_drift(
-    estimate: Estimate, failure: Failure, observation: Observation, sources: Sources, is_unproven: bool
-) -> None:
+def _allow_for_drift(estimate: Estimate, failure: Failure, observation: Observation, sources: Sources) -> None:
     """Against odometry, a miss that only turns the track is the heading's, and any other the odometry's."""
     grown_m, grown_s = complex(*observation.residual[:2]), _FOLLOWED_WITHIN_S
     if failure.first_miss:
@@ -164,8 +177,6 @@ def _allow_for_drift(
             if aid.name == estimate.carrier.name or aid.provides is Provides.CONSTRAINT:
                 evidence = failure.onset_ns, estimate.stamp_ns, drift_m_s, estimate.speed_m_s
                 put_life(estimate, aid.name, life_of(estimate, aid.name).on_suspicion(*evidence))
-    elif is_unproven:
-        estimate.inflate(layout.ATTITUDE, (_DRIFTED_RAD * (1.0, 1.0, estimate.heading_known)) ** 2)
 
 
 def _exclude_gyro(estimate: Estimate, sources: Sources) -> bool:

@@ -64,7 +64,7 @@ class Supervisor:
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
         cause = None
-        if life.is_biased and aid.provides is Provides.POSITION and isolation.can_judge_carrier(estimate):
+        if life.is_biased and aid.provides is Provides.POSITION and isolation.has_drifted(estimate, self.sources):
             life, cause = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0), isolation.Cause.DRIFT
         elif life.excluded and life.may_return(rules_for(aid.provides), self._excludes):
             life = life.readmitted()

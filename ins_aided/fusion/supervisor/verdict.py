@@ -1,5 +1,6 @@
 """What the lives of the sources come to after a step: the faults that are named, the doubt, and `trusted`."""
 
+import math
 from typing import Any
 
 from ins_aided.fusion.aids.aid import Aid
@@ -22,18 +23,23 @@ _DISTURBED_NS = 10 * NS_PER_S
 def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> None:
     if 2 * epoch.end_ns // NS_PER_S != 2 * epoch.start_ns // NS_PER_S:
         keep_corrections(estimate)
-    isolation.prove_heading(estimate, epoch.duration_s)
+    isolation.prove_track(estimate, epoch.duration_s, sources)
     dispute, found = review_dispute(estimate), _without_witness(estimate)
     trusted = not (estimate.recall(ImuHealth).is_blind or dispute.aid)
     misses = {Provides.SPEED: abs(dispute.miss_m_s), Provides.TURN: 0.0}
+    crab_rad = 0.0
     for aid in sources:
         life = life_of(estimate, aid.name)
-        trusted = trusted and not _is_unsettled(estimate, aid, life)
+        trusted = trusted and not _was_just_reset(estimate, life)
+        if life.is_biased and not life.excluded and _bears_on_the_track(estimate, aid):
+            isolation.await_proof(estimate)
         if aid.name == dispute.aid and estimate.stamp_ns - dispute.onset_ns >= NAMED_AFTER_S * NS_PER_S:
             found.append(Finding(aid.sensor, aid.name, DISPUTED, dispute.onset_ns))
         if not (life.excluded and life.failure and (kind := _kind_of_fault(estimate, aid, life, sources))):
             continue
         lasts = life.failed_for_s >= NAMED_AFTER_S
+        if aid.provides is Provides.CONSTRAINT:  # fixes do not show which way the vehicle faces
+            crab_rad = math.atan2(life.failure.miss, max(estimate.speed_m_s, 0.1))
         if kind == DISPUTED:  # wheels slip in turns so often that only a lasting slip casts doubt on the gyro
             trusted = trusted and (life.failure.agrees or (aid.provides is Provides.TURN and not lasts))
             misses[aid.provides] = max(misses.get(aid.provides, 0.0), life.failure.miss)
@@ -44,9 +50,9 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
             and aid.has_a_say(estimate)
         ):
             found.append(Finding(aid.sensor, aid.name, kind, life.failure.onset_ns))
-    follow_disputes(estimate, misses[Provides.SPEED], misses[Provides.TURN], epoch.duration_s)
+    follow_disputes(estimate, misses[Provides.SPEED], misses[Provides.TURN], crab_rad, epoch.duration_s)
     log_faults(estimate, found)
-    estimate.trusted = trusted
+    estimate.trusted = trusted and not estimate.recall(isolation.TrackProof).is_awaited
 
 
 def _without_witness(estimate: Estimate) -> list[Finding]:
@@ -64,11 +70,14 @@ def _without_witness(estimate: Estimate) -> list[Finding]:
     return found
 
 
-def _is_unsettled(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
-    """Whether the estimate has only just been reset to it, or keeps being pulled one way."""
-    if life.failed_ns == life.reset_ns and estimate.stamp_ns - life.reset_ns < UNTRUSTED_AFTER_RESET_S * NS_PER_S:
-        return True
-    return aid.provides is Provides.POSITION and life.is_biased and isolation.is_present(estimate, aid)
+def _was_just_reset(estimate: Estimate, life: Life) -> bool:
+    return life.failed_ns == life.reset_ns and estimate.stamp_ns - life.reset_ns < UNTRUSTED_AFTER_RESET_S * NS_PER_S
+
+
+def _bears_on_the_track(estimate: Estimate, aid: Aid[Any]) -> bool:
+    """What is only set against the accelerometers says nothing about a position that odometry carries."""
+    only_levels = estimate.carrier is not None and aid.provides in (Provides.SPEED, Provides.CONSTRAINT)
+    return not only_levels and aid.provides is not Provides.TURN and estimate.is_backed_by(aid.name, 0.01)
 
 
 def _kind_of_fault(estimate: Estimate, aid: Aid[Any], life: Life, sources: isolation.Sources) -> str:
