@@ -115,6 +115,14 @@ class GnssPosition(Aid[Fix]):
     def move_onto(self, estimate: Estimate, observation: Observation, reading: Fix) -> None:
         if math.hypot(*observation.residual) > _TOO_FAR_TO_LINEARISE_M:
             self.anchor(estimate, reading)
+            return
+        # What had passed for the fixes' error may have been the estimate's.
+        error, shift = estimate.place_of(self.error), np.zeros(estimate.states.size)
+        shift[error], shift[layout.POSITION] = (
+            -estimate.values[error],
+            estimate.values[error] @ enu_from_nav_of(estimate.nav),
+        )
+        estimate.correct(shift)
 
     def anchor(self, estimate: Estimate, fix: Fix) -> None:
         sigma_m = max(fix.sigma_tuple_or(self.settings.gnss.sigma_m))

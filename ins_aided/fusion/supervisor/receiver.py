@@ -11,7 +11,7 @@ from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.start.anchoring import note_fix
 from ins_aided.fusion.start.heading_search import search_heading
 from ins_aided.fusion.supervisor.fix_sigma import learn_fix_sigma, wants_sighting
-from ins_aided.fusion.supervisor.isolation import is_proven
+from ins_aided.fusion.supervisor.isolation import TrackProof, is_proven
 from ins_aided.fusion.supervisor.life import life_of
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
 from ins_aided.sensors.epochs import Epoch
@@ -57,7 +57,8 @@ def take_fix(aid: GnssPosition, estimate: Estimate, epoch: Epoch, fix: Fix) -> N
         if must_pass:
             _compare_with_reckoning(aid, estimate, epoch, fix)
         note_fix(estimate, estimate.recall(FixErrors).sigma_m[0])
-        _learn_wander(estimate, step_s)
+        # While something else is amiss, the innovations may be the estimate's, and would hide its fault.
+        _learn_wander(estimate, step_s, may_rise=not (estimate.left_out or estimate.recall(TrackProof).is_awaited))
 
 
 def take_velocity(aid: GnssVelocityAid, estimate: Estimate, epoch: Epoch, reading: GnssVelocity) -> None:
@@ -101,11 +102,11 @@ def _compare_with_reckoning(aid: GnssPosition, estimate: Estimate, epoch: Epoch,
             search_heading(estimate, sighting, sigma_m, noisier, gnss.correlation_time_s)
 
 
-def _learn_wander(estimate: Estimate, step_s: float) -> None:
+def _learn_wander(estimate: Estimate, step_s: float, may_rise: bool) -> None:
     """Innovations that keep their sign show that the error wanders more than assumed."""
     errors, kept = estimate.recall(FixErrors), math.exp(-step_s / _TREND_TIME_S)
     trend = plus(scaled(estimate.recall(_Trend).sigmas, kept), errors.normalised, math.sqrt(1.0 - kept**2))
-    east, north, up = (min(part**2, 9.0) for part in trend)
+    east, north, up = (min(part**2, 9.0 if may_rise else 1.0) for part in trend)
     level = _adapted(errors.wander[0], 0.5 * (east + north), step_s)
     estimate.remember(_Trend(trend))
     estimate.remember(errors._replace(wander=(level, level, _adapted(errors.wander[2], up, step_s))))
