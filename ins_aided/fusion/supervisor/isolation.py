@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.ekf.doubt import Doubt
 from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.supervisor.carriage import Carriage
@@ -22,6 +23,7 @@ _PRESENT_NS = 5 * NS_PER_S // 2
 _JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
 _TURN_SHOWS_NS = 10 * NS_PER_S  # a wrong turn on the spot shows in the position only once the robot drives on
 _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
+_DRAGGING_FACTOR, _DRAGGED_NS = 2.0, 60 * NS_PER_S
 _PRECISE_M = 0.3  # half a small robot
 _ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
 _PLACES = Provides.POSITION, Provides.VELOCITY
@@ -81,6 +83,12 @@ def has_drifted(estimate: Estimate, sources: Sources) -> bool:
         life_of(estimate, each.name) for each in sources if each.provides in _MOTIONS and is_present(estimate, each)
     )
     return any(other.excluded or other.is_biased for other in others) and not _vouched(estimate, sources)
+
+
+def has_dragged(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
+    """Whether the estimate has lately followed this position further than it should, so that a jump may be back."""
+    wanders = estimate.recall(Doubt).heading_factor > _DRAGGING_FACTOR
+    return aid.provides is Provides.POSITION and (wanders or estimate.stamp_ns - life.reset_ns < _DRAGGED_NS)
 
 
 def is_proven(aid: Aid[Any], life: Life) -> bool:
@@ -163,7 +171,8 @@ def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sour
         return Cause.DRIFT if failed_s >= UNPROVEN_PATIENCE_S else None
     if provides is Provides.HEADING and failing_with(estimate, aid, life, sources):
         return Cause.DRIFT
-    patience_s = rules.backed_patience_s if is_backed(estimate, aid, life, sources) else rules.patience_s
+    backed = is_backed(estimate, aid, life, sources) and not has_dragged(estimate, aid, life)
+    patience_s = rules.backed_patience_s if backed else rules.patience_s
     if provides is Provides.CONSTRAINT and estimate.speed_m_s > _CRAB_M_S:
         patience_s = min(patience_s, _SKID_S)
     return Cause.PATIENCE if failed_s >= min(patience_s, aid.longest_fault_s) else None

@@ -86,7 +86,8 @@ def _kind_of_fault(estimate: Estimate, aid: Aid[Any], life: Life, sources: isola
     if not isolation.is_present(estimate, aid) or (turns and IMU in estimate.left_out):
         return ""
     if aid.provides is Provides.POSITION:
-        return OUTVOTED if proven and life.failure and not life.failure.grows else DISPUTED
+        has_jumped = life.failure and not life.failure.grows and not isolation.has_dragged(estimate, aid, life)
+        return OUTVOTED if proven and has_jumped else DISPUTED
     if isolation.is_backed(estimate, aid, life, sources):
         return OUTVOTED
     return "" if turns and not proven else DISPUTED  # one that has never agreed is no witness against the gyro
