@@ -102,6 +102,27 @@ def robots(scores: Scores, scratch: Path) -> str:
     )
 
 
+def floor(_: Scores, __: Path) -> str:
+    scorer, rows = DATA.parent / "tools" / "score_robot.py", {}
+    command = [
+        sys.executable,
+        scorer,
+        *sorted((DATA / "robots").iterdir()),
+        "--command",
+        f"{RUN} {{drive}} --out {{out}} {{flags}}",
+    ]
+    for flags in ([], ["--odom"], ["--no-mounting"]):
+        *lines, last = subprocess.run(command + flags, capture_output=True, text=True, check=False).stdout.splitlines()
+        for line in lines:
+            name, error_m, floor_m, length_m = re.search(
+                r"(\w+): (\S+) m(?:, floor (\S+) m|.*), in (\d+) m", line
+            ).groups()
+            rows.setdefault(name, [length_m, floor_m or "–"]).append(error_m + " (fails)" * line.startswith("FAIL"))
+        rows.setdefault("times the floor", ["", "1"]).append(last.split("; ")[1].split()[0])
+    header = ["recording", "driven (m)", "floor (m)", "ours (m)", "`odom` (m)", "mounting not given (m)"]
+    return table(header, ([name, *cells] for name, cells in rows.items()))
+
+
 def trials(_: Scores, __: Path) -> str:
     command = [sys.executable, DATA.parent / "robots" / "trials.py", "--seeds", *map(str, range(10))]
     command += ["--command", f"{RUN} {{drive}} --out {{out}} {{flags}}"]
@@ -169,7 +190,7 @@ def stops(_: Scores, scratch: Path) -> str:
 
 
 def main() -> None:
-    tables = {function.__name__: function for function in (drives, robots, trials, harder, hidden, ablation, stops)}
+    tables = {each.__name__: each for each in (drives, floor, robots, trials, harder, hidden, ablation, stops)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(tables), default=list(tables))
     parser.add_argument("--scorer", type=Path, default=DATA.parent / "tools" / "score_drive.py")

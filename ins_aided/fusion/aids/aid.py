@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.overrides import Input, Overrides
@@ -15,16 +15,6 @@ from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.settings import Settings
 
 __all__ = ["Aid", "Observation", "Provides", "State"]
-_Velocity = TypeVar("_Velocity", bound=tuple[float, ...])
-
-
-def steadied(held: _Velocity, velocity: _Velocity, noise_m_s: float) -> _Velocity:
-    """The held velocity, unless this one plainly differs from it.
-
-    A scale or a delay shows only where the velocity changes. With a noisy velocity in its Jacobian it would seem to
-    show all the time, and the filter would invent it.
-    """
-    return held if math.dist(held, velocity) < 2.0 * noise_m_s else velocity
 
 
 class Aid(Overrides[Input]):

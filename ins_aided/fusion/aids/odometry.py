@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Provides, steadied
+from ins_aided.fusion.aids.aid import Provides
 from ins_aided.fusion.aids.axle import axle_velocity_then
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
@@ -39,11 +39,10 @@ class _Step(NamedTuple):
 class _Poses(NamedTuple):
     last: OdometryPose | None = None
     step: _Step | None = None  # up to it
-    pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
 
 
 def _step_to(estimate: Estimate, pose: OdometryPose) -> _Step | None:
-    last, step, _ = estimate.recall(_Poses)
+    last, step = estimate.recall(_Poses)
     if last is None or last is pose:
         return step
     duration_s, turn_rad = (pose.stamp_ns - last.stamp_ns) / NS_PER_S, wrap(pose.yaw_rad - last.yaw_rad)
@@ -78,10 +77,7 @@ class OdometrySpeed(SpeedAid[OdometryPose]):
         return [(pose.stamp_ns, (step.velocity_m_s.real, step.velocity_m_s.imag, step.rate_rad_s))] if step else []
 
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> bool:
-        step, pace = _step_to(estimate, reading), estimate.recall(_Poses).pace
-        if step:
-            pace = steadied(pace, (step.velocity_m_s.real, step.velocity_m_s.imag), self.settings.odometry.sigma)
-        estimate.remember(_Poses(reading, step, pace))
+        estimate.remember(_Poses(reading, _step_to(estimate, reading)))
         return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: OdometryPose) -> Observation | None:
@@ -94,10 +90,7 @@ class OdometrySpeed(SpeedAid[OdometryPose]):
         nav, _, *rest = estimate.motion
         velocity, change, by_state = map(np.asarray, axle_velocity_then((nav, at_base, *rest), age_s))
         jacobian = gain * by_state[:2]
-        by_scale = steadied(
-            estimate.recall(_Poses).pace, (velocity[0], velocity[1]), 2.0 * self.settings.odometry.sigma
-        )
-        jacobian[:, layout.AXLE_OFFSET], jacobian[:, scale], jacobian[:, delay] = 0.0, by_scale, -gain * change[:2]
+        jacobian[:, layout.AXLE_OFFSET], jacobian[:, scale], jacobian[:, delay] = 0.0, velocity[:2], -gain * change[:2]
         residual = (step.velocity_m_s.real, step.velocity_m_s.imag) - gain * velocity[:2]
         variance = self.settings.odometry.sigma**2 * estimate.status(self.name).noise_factor
         variance += (_LEVER_ERROR_M * step.rate_rad_s) ** 2

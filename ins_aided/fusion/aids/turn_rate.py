@@ -78,9 +78,16 @@ class TurnRate(Aid[Input]):
             sums = Sums(0, epoch.start_ns, now[1])
         elif sums.last_ns - sums.since_ns >= _AVERAGING_NS:  # those have been observed
             sums = Sums(0, sums.last_ns, sums.last_rate_rad_s)
-        added = plus(sums.gyro, vector_at(epoch.mean, 0), 1.0), sums.rate_rad_s + turning.rate_rad_s
-        begun = sums.readings + 1, sums.since_ns, sums.first_rate_rad_s
-        estimate.remember(self.Memory(*begun, *added, sums.speed_m_s + turning.speed_m_s, *now))
+        gyro, rate_rad_s = plus(sums.gyro, vector_at(epoch.mean, 0), 1.0), sums.rate_rad_s + turning.rate_rad_s
+        summed = (
+            sums.readings + 1,
+            sums.since_ns,
+            sums.first_rate_rad_s,
+            gyro,
+            rate_rad_s,
+            sums.speed_m_s + turning.speed_m_s,
+        )
+        estimate.remember(self.Memory._make((*summed, *now)))
         return epoch.end_ns - sums.since_ns >= _AVERAGING_NS
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: Input) -> Observation | None:

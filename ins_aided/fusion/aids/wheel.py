@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ins_aided.fusion import layout
-from ins_aided.fusion.aids.aid import Provides, steadied
+from ins_aided.fusion.aids.aid import Provides
 from ins_aided.fusion.aids.axle import axle_velocity_then
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import Sums, Turning, TurnRate
@@ -89,7 +89,6 @@ class Wheel(SpeedAid[WheelSpeed]):
         turns: bool = False
         strafes: bool = False
         reverses: bool = False
-        pace: tuple[float, float] = (0.0, 0.0)  # see `steadied`
         least_sigmas: tuple[float, float] = (math.inf, math.inf)  # stated so far, for speed and yaw rate
         slow_ns: int = NEVER_NS  # when it could last have changed direction
         backs: bool = False  # though it reads forward
@@ -112,15 +111,12 @@ class Wheel(SpeedAid[WheelSpeed]):
         return reading.speed_m_s == 0.0
 
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> bool:
-        turns, strafes, reverses, pace, (speed_sigma, rate_sigma), slow_ns, _ = memory = estimate.recall(self.Memory)
+        turns, strafes, reverses, (speed_sigma, rate_sigma), slow_ns, _ = memory = estimate.recall(self.Memory)
         turning, strafing = abs(reading.yaw_rate_rad_s) > 0.0, abs(reading.side_speed_m_s) > 0.0
         least = min(speed_sigma, reading.speed_sigma_m_s), min(rate_sigma, reading.yaw_rate_sigma_rad_s)
-        pace = steadied(
-            pace, (reading.speed_m_s, reading.side_speed_m_s if strafing else 0.0), self.settings.wheel.sigma
-        )
         seen = turns or turning, strafes or strafing, reverses or reading.speed_m_s < 0.0
         slow_ns = reading.stamp_ns if reading.speed_m_s < _CRAWL_M_S else slow_ns
-        estimate.remember(self.Memory(*seen, pace, least, slow_ns, self._backs(estimate, memory, reading.speed_m_s)))
+        estimate.remember(self.Memory(*seen, least, slow_ns, self._backs(estimate, memory, reading.speed_m_s)))
         return True
 
     def observe(self, estimate: Estimate, epoch: Epoch, reading: WheelSpeed) -> Observation | None:
@@ -138,11 +134,10 @@ class Wheel(SpeedAid[WheelSpeed]):
         common = sigma_m_s**2 * estimate.status(self.name).noise_factor
         if self.settings.vehicle.skid_m:
             common += (self.settings.vehicle.skid_m * skidding(estimate) * estimate.rate_body_rad_s[2]) ** 2
-        by_scale = steadied(memory.pace, velocity[:2], 2.0 * self.settings.wheel.sigma)
         gain, residual, variance = 1.0 + values.item(scale), [], []
         jacobian = gain * by_state[: len(measured)]
         for row, read_m_s in enumerate(measured):
-            jacobian[row, scale], jacobian[row, delay] = by_scale[row], -gain * change[row]
+            jacobian[row, scale], jacobian[row, delay] = velocity[row], -gain * change[row]
             residual.append(read_m_s - gain * velocity[row])
             variance.append(common + (_TIMING_JITTER_S * change[row]) ** 2)
         return Observation(np.array(residual), jacobian, np.array(variance), self.repeats(estimate, _ERROR_LASTS_S))

@@ -28,25 +28,24 @@ def record(estimate: Estimate, aid: Aid[Any], innovation: Innovation, fused: boo
     status, now_ns, unbroken = estimate.status(aid.name), estimate.stamp_ns, not is_after_silence(estimate, aid.name)
     ratio = innovation.mean_square / aid.gate_sigmas**2
     spacing_ns = 0 if status.last_seen_ns is None else now_ns - status.last_seen_ns
-    trusted_since_ns, rejected_since_ns = status[7:9] if unbroken else (None, None)
-    times: tuple[int, int | None, int | None, int | None]
+    trusted_since_ns = status.trusted_since_ns if unbroken else None
     if fused:
         aid.learn(estimate, innovation)
         estimate.backed_ns[aid.provides] = now_ns
-        counts = status.fused + 1, status.rejected, status.resets
         factor = _noise_factor(estimate, aid, innovation, math.hypot(*life.trend[:2]) > _BIASED_SIGMAS)
-        times = now_ns, now_ns, now_ns if trusted_since_ns is None else trusted_since_ns, None
-        remark = ""
+        counts, since_ns = (status.fused + 1, status.rejected, status.resets), trusted_since_ns or now_ns
+        status = AidStatus(*counts, ratio, factor, now_ns, now_ns, since_ns, None, "", spacing_ns, status.unusable)
     else:
-        counts, factor = (status.fused, status.rejected + 1, status.resets), status.noise_factor
-        times = (
-            now_ns,
-            status.last_fused_ns,
-            trusted_since_ns,
-            now_ns if rejected_since_ns is None else rejected_since_ns,
+        status = status._replace(
+            rejected=status.rejected + 1,
+            test_ratio=ratio,
+            last_seen_ns=now_ns,
+            trusted_since_ns=trusted_since_ns,
+            rejected_since_ns=(unbroken and status.rejected_since_ns) or now_ns,
+            remark=EXCLUDED if life.excluded else "they contradict the estimate",
+            spacing_ns=spacing_ns,
         )
-        remark = EXCLUDED if life.excluded else "they contradict the estimate"
-    estimate.note(aid.name, AidStatus(*counts, ratio, factor, *times, remark, spacing_ns, status.unusable))
+    estimate.note(aid.name, status)
 
 
 def count_reset(estimate: Estimate, aid: str) -> None:

@@ -23,7 +23,7 @@ from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import enu_from_nav_of, velocity_in
 
-_DRIFTED_RAD = np.array((0.005, 0.005, 0.03))  # of the attitude
+_DRIFTED_TILT_RAD, _DRIFTED_HEADING_RAD = 0.005, 0.03
 _BIAS_STEP = np.repeat((0.005, 0.05), 3)  # rad/s and m/s², that a knock or a spell of wrong readings may have left
 _BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
 _LINEAR_RAD, _SCALE_SHARE = 0.3, 0.25
@@ -57,64 +57,59 @@ def reset_to(
     sources: Sources,
 ) -> Life:
     """Gives the source's life from here on."""
-    miss, provides, now_ns = math.hypot(*observation.residual.tolist()), aid.provides, estimate.stamp_ns
+    miss, now_ns = math.hypot(*observation.residual.tolist()), estimate.stamp_ns
     if not (life.failure and miss < math.inf) or (cause is Cause.PATIENCE and aid.may_be_dead(reading)):
         return life
-    relapse, breaks = _UNSETTLED_S < (now_ns - life.reset_ns) / NS_PER_S < RELAPSE_S, estimate.breaks
-    corrected = estimate.corrections
-    others = isolation.failing_with(estimate, aid, life, sources) if cause is Cause.DRIFT else []
-    if cause is not Cause.PATIENCE and isolation.is_proven(aid, life) and life.failed_for_s < _UNDONE_S:
+    corrected, breaks, proven = estimate.corrections, estimate.breaks, isolation.is_proven(aid, life)
+    relapse = _UNSETTLED_S < (now_ns - life.reset_ns) / NS_PER_S < RELAPSE_S
+    is_sudden = life.failed_for_s < _UNDONE_S
+    if proven and is_sudden and cause is not Cause.PATIENCE:
         _undo_recent_corrections(estimate)
-    if others and not estimate.carrier:
-        _doubt_the_ins(estimate, life.failure, others, relapse)
-    lasting = relapse or not life.failure.first_miss or life.failed_for_s >= _UNDONE_S
-    if lasting and not estimate.carrier and (cause is Cause.DRIFT or provides is Provides.CONSTRAINT):
-        _doubt_attitude(
-            estimate, miss if provides is Provides.CONSTRAINT else 0.0, isolation.is_proven(aid, life) or relapse
-        )
-    motion_was_wrong = cause is Cause.DRIFT or (cause is Cause.PATIENCE and provides is not Provides.POSITION)
-    if motion_was_wrong and (relapse or isolation.is_proven(aid, life)):
-        isolation.await_proof(estimate)
 
-    if provides is Provides.POSITION:
-        if isolation.is_proven(aid, life):
-            doubt_jump(estimate, miss)
-        if cause is Cause.DRIFT:
-            _allow_for_drift(estimate, life.failure, observation, sources)
-        estimate.inflate(layout.POSITION, np.full(3, miss**2))
-    elif provides is Provides.HEADING:
-        _exclude_gyro(estimate, sources)
-        estimate.covariance[layout.HEADING, layout.HEADING] += miss**2
-    elif provides is not Provides.OTHER:
-        estimate.inflate(layout.VELOCITY, np.full(3, miss**2))
-    if others and not estimate.carrier:
-        variance = max(estimate.variances(layout.VELOCITY)) / _UNSETTLED_S
-        estimate.remember(Unsettled(now_ns, now_ns + round(_UNSETTLED_S * NS_PER_S), variance))
+    _inflate_for(estimate, aid, life.failure, cause, observation, sources)
+    if proven and aid.provides is Provides.POSITION:
+        doubt_jump(estimate, miss)
     if cause is Cause.NO_WITNESS:
         open_dispute(estimate, aid, life, observation)
-    elif relapse and provides is Provides.CONSTRAINT:
-        knock_rad = _KNOCKED_SHARE * math.radians(aid.settings.vehicle.mounting_sigma_deg)
-        estimate.inflate(layout.MOUNTING, np.full(2, knock_rad**2))
+    elif cause is Cause.DRIFT or aid.provides is not Provides.POSITION:  # dead reckoning itself has been wrong
+        if proven or relapse:
+            isolation.await_proof(estimate)
+        if cause is Cause.DRIFT and not estimate.carrier:
+            _doubt_the_ins(estimate, life.failure, isolation.failing_with(estimate, aid, life, sources), relapse)
+        lasts = relapse or not is_sudden or not life.failure.first_miss
+        if lasts and not estimate.carrier and (cause is Cause.DRIFT or aid.provides is Provides.CONSTRAINT):
+            _doubt_attitude(estimate, aid, miss, proven or relapse, relapse)
 
-    observation = observation._replace(
-        residual=observation.residual - observation.jacobian @ (estimate.corrections - corrected)
-    )
+    residual = observation.residual - observation.jacobian @ (estimate.corrections - corrected)
     aid.loosen_for(estimate, miss)
     aid.move_onto(estimate, observation, reading)
-    if estimate.breaks == breaks and (estimate.heading_known or provides is not Provides.POSITION):
-        shows = Provides.CONSTRAINT if cause is Cause.NO_WITNESS else None
-        update(estimate, aid.name, observation, considered=estimate.states.considered(shows, aid.spared))
+    if estimate.breaks == breaks and (estimate.heading_known or aid.provides is not Provides.POSITION):
+        considered = estimate.states.considered(Provides.CONSTRAINT if cause is Cause.NO_WITNESS else None, aid.spared)
+        update(estimate, aid.name, observation._replace(residual=residual), considered=considered)
     count_reset(estimate, aid.name)
-    if cause is Cause.NO_WITNESS:
-        return Life(life.proof_s, reset_ns=now_ns)
-    return Life(failed_ns=now_ns, reset_ns=now_ns)
+    return Life(life.proof_s, reset_ns=now_ns) if cause is Cause.NO_WITNESS else Life(failed_ns=now_ns, reset_ns=now_ns)
 
 
 def keep_corrections(estimate: Estimate) -> None:
-    """Call it twice a second."""
-    estimate.remember(
-        _Corrections((*estimate.recall(_Corrections).sums[1 - _KEPT_SUMS :], (estimate.breaks, estimate.corrections)))
-    )
+    """Call it twice a second. What a stop has taught is never undone."""
+    earlier = () if estimate.stationary else estimate.recall(_Corrections).sums[1 - _KEPT_SUMS :]
+    estimate.remember(_Corrections((*earlier, (estimate.breaks, estimate.corrections))))
+
+
+def _inflate_for(
+    estimate: Estimate, aid: Aid[Any], failure: Failure, cause: Cause, observation: Observation, sources: Sources
+) -> None:
+    """The states that the source measures."""
+    variance = float(observation.residual @ observation.residual)
+    if aid.provides is Provides.POSITION:
+        if cause is Cause.DRIFT:
+            _allow_for_drift(estimate, failure, observation, sources)
+        estimate.inflate(layout.POSITION, np.full(3, variance))
+    elif aid.provides is Provides.HEADING:
+        _exclude_gyro(estimate, sources)
+        estimate.covariance[layout.HEADING, layout.HEADING] += variance
+    elif aid.provides is not Provides.OTHER:
+        estimate.inflate(layout.VELOCITY, np.full(3, variance))
 
 
 def _undo_recent_corrections(estimate: Estimate) -> None:
@@ -128,27 +123,33 @@ def _undo_recent_corrections(estimate: Estimate) -> None:
 
 
 def _doubt_the_ins(estimate: Estimate, failure: Failure, others: Sources, relapse: bool) -> None:
-    """The others that have failed with it were right too."""
+    """The others that have failed with the source were right too."""
+    now_ns = estimate.stamp_ns
     for other in others:
         life = life_of(estimate, other.name)
         miss_m_s = life.failure.largest_miss if life.failure and other.provides is not Provides.TURN else 0.0
         estimate.inflate(layout.VELOCITY, np.full(3, miss_m_s**2))
-        estimate.inflate(
-            layout.POSITION, np.full(3, (miss_m_s * (estimate.stamp_ns - failure.onset_ns) / NS_PER_S) ** 2)
-        )
+        estimate.inflate(layout.POSITION, np.full(3, (miss_m_s * (now_ns - failure.onset_ns) / NS_PER_S) ** 2))
         put_life(estimate, other.name, life.readmitted())
-    if relapse:
-        estimate.remember(ImuAtFault(onset_ns=failure.onset_ns, relapse_ns=estimate.stamp_ns))
+    if others:
+        density = max(estimate.variances(layout.VELOCITY)) / _UNSETTLED_S
+        estimate.remember(Unsettled(now_ns, now_ns + round(_UNSETTLED_S * NS_PER_S), density))
+    if others and relapse:
+        estimate.remember(ImuAtFault(onset_ns=failure.onset_ns, relapse_ns=now_ns))
 
 
-def _doubt_attitude(estimate: Estimate, crab_m_s: float, with_biases: bool) -> None:
-    """For a miss that lasts or comes back, and so is no knock."""
-    heading_rad = (
-        min(max(crab_m_s / max(estimate.speed_m_s, 1.0), _DRIFTED_RAD[2]), _LINEAR_RAD) * estimate.heading_known
+def _doubt_attitude(estimate: Estimate, aid: Aid[Any], miss: float, with_biases: bool, with_mounting: bool) -> None:
+    """For a miss that lasts or comes back, and so is no jolt."""
+    crabs = aid.provides is Provides.CONSTRAINT
+    heading_rad = min(max(crabs * miss / max(estimate.speed_m_s, 1.0), _DRIFTED_HEADING_RAD), _LINEAR_RAD)
+    estimate.inflate(
+        layout.ATTITUDE, np.square((_DRIFTED_TILT_RAD, _DRIFTED_TILT_RAD, heading_rad * estimate.heading_known))
     )
-    estimate.inflate(layout.ATTITUDE, np.square((*_DRIFTED_RAD[:2], heading_rad)))
     if with_biases:
         doubt_biases(estimate)
+    if crabs and with_mounting:
+        knock_rad = _KNOCKED_SHARE * math.radians(aid.settings.vehicle.mounting_sigma_deg)
+        estimate.inflate(layout.MOUNTING, np.full(2, knock_rad**2))
 
 
 def _allow_for_drift(estimate: Estimate, failure: Failure, observation: Observation, sources: Sources) -> None:
