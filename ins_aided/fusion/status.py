@@ -85,4 +85,4 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True, said: Sequence[str
 def _turned_imu(body_from_imu: Array, settings: Settings) -> str:
     mounting = body_from_imu @ matrix_from_euler(*np.radians(settings.imu.mounting_rpy_deg))
     angles_deg = ",".join(str(180 - (180 - round(angle)) % 360) for angle in np.degrees(euler_from_matrix(mounting)))
-    return f"the IMU is mounted at right angles to its settings, which is allowed for: set {_MOUNTING}={angles_deg}"
+    return f"the IMU is mounted otherwise than configured, which is allowed for: set {_MOUNTING}={angles_deg}"

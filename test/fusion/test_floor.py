@@ -80,6 +80,22 @@ def test_an_imu_at_right_angles_navigates_and_says_so_once(indoors, sound, angle
     assert run.navigator.fusion.faults == []
 
 
+def test_a_camera_s_imu_that_looks_down_does_not_shorten_the_track(indoors, sound):
+    imu, turn = indoors.recording.imu, Rotation.from_euler("y", 30.0, degrees=True).as_matrix()
+    run = run_robot(with_imu(indoors.recording, imu.gyro @ turn, imu.accel @ turn))
+    assert np.abs(track_of(run) - sound).max() < 0.1
+    assert np.ptp(run.trajectory["up"]) < 0.5
+
+
+def test_wheels_that_are_smoothed_and_late_are_not_blamed(indoors):
+    wheels = indoors.recording.wheel_speeds
+    speeds_m_s = np.convolve([each.speed_m_s for each in wheels], np.ones(20) / 20)[: len(wheels)]
+    late = [replace(each, speed_m_s=speed) for each, speed in zip(wheels, speeds_m_s, strict=True)]
+    run = run_robot(replace(indoors.recording, wheel_speeds=late))
+    assert run.navigator.fusion.faults == []
+    assert run.trajectory["trusted"].mean() > 0.95
+
+
 def test_encoders_that_dither_and_a_lidar_that_shakes_leave_a_parked_robot_where_it_is():
     recording = mow(0, gnss=None, legs=[replace(MOWER.legs[0], duration_s=40.0)]).recording
     shaking = np.outer(np.sin(2.0 * np.pi * 9.7 * recording.imu.stamps_ns / 1e9), (0.02, 0.01, 0.002, 0.2, 0.3, 0.1))

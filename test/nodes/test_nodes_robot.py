@@ -191,3 +191,16 @@ def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
         for topic, tolerance_m in ((FILTERED, 0.1), (LOCAL, 0.3)):
             assert track(rig.heard[topic])[1][-1, :2] == pytest.approx(robot.at(41.9)[:2], abs=tolerance_m)
         rig.wait(lambda: not trust()[-1], "the IMU's silence to end the trust")
+
+
+def test_a_yaw_gyro_alone_gives_both_odometries_and_one_warning():
+    robot = drive([START, SIDE, CORNER, SIDE, START])
+    robot.recording.imu.gyro[:, :2], robot.recording.imu.accel[:] = 0.0, np.nan
+    end_s = robot.recording.imu.stamps_ns[-1] / 1e9 - 0.5
+    with Rig(ROBOT, driver_messages(replace(robot.recording, fixes=[]))) as rig:
+        started(rig, "all_nodes").play(end_s)
+        rig.catch_up()
+        for topic in (FILTERED, LOCAL):
+            assert track(rig.heard[topic])[1][-1] == pytest.approx((*robot.at(end_s)[:2], BASE_M), abs=0.1)
+        rig.warned("ekf_fusion", "gravity has been removed")
+        assert rig.logged_once("all_nodes", "gravity")

@@ -93,7 +93,7 @@ class Estimate:
     backed_ns: dict[Provides, int] = field(default_factory=dict)  # when each kind of source was last fused
     carrier: Carrier | None = None  # None while the INS carries the position
     planar: bool = False  # the accelerometers and the x and y gyros are not in use
-    body_from_imu: Array | None = None  # right angles by which the IMU has proved to be turned, beyond its settings
+    body_from_imu: Array | None = None  # how the IMU has proved to be turned, coarsely, beyond its settings
     faces_forward: bool = False  # the accelerometers have been seen to agree with the odometry
     gap_ns: int = NEVER_NS  # the end of the last gap in the IMU's samples
     replaced_ns: int = NEVER_NS  # when someone last set the pose by hand

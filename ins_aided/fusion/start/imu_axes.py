@@ -1,4 +1,4 @@
-"""An IMU that is mounted at a right angle which nobody configured, or that gives no gravity.
+"""An IMU that is mounted otherwise than configured, or that gives no gravity.
 
 Odometry and one gyro are enough to navigate, so the filter starts on those and brings the rest of the IMU in once
 gravity has shown which way is up.
@@ -23,6 +23,8 @@ from ins_aided.strapdown.mechanisation import NAV_FROM_BODY
 _AVERAGING_S = 0.5
 _GRAVITY_M_S2 = 0.5 * STANDARD_GRAVITY_M_S2, 1.5 * STANDARD_GRAVITY_M_S2
 _RESTING_TILT_RAD, _MOVING_TILT_RAD = 0.03, 0.1
+# A larger tilt is the mounting's: more than a robot is parked on, and than any road or acceleration gives.
+_STEEPEST_FLOOR_RAD, _STEEPEST_RAD = math.radians(15.0), math.radians(35.0)
 _UP = np.array((0.0, 0.0, 1.0))
 
 
@@ -56,17 +58,19 @@ def look_for_gravity(estimate: Estimate, epoch: Epoch) -> None:
         return
     axis = int(np.abs(force).argmax())
     up = np.eye(3)[axis] * np.sign(force[axis])
-    if up[2] != 1.0:
-        turn = matrix_from_rotation_vector(
-            np.array((math.pi, 0.0, 0.0)) if up[2] else 0.5 * math.pi * np.cross(up, _UP)
-        )
-        turn_imu(estimate, turn.round(), force if at_rest else None)
+    turn = matrix_from_rotation_vector(np.array((math.pi, 0, 0)) if up[2] < 0.0 else 0.5 * math.pi * np.cross(up, _UP))
+    turn, is_on_level_ground = turn.round(), at_rest and estimate.states.settings.vehicle.slope_deg > 0.0
+    askew = turn @ force
+    if math.atan2(math.hypot(*askew[:2]), askew[2]) > (_STEEPEST_FLOOR_RAD if is_on_level_ground else _STEEPEST_RAD):
+        turn = level(askew) @ turn
+    if turn.trace() < 3.0:
+        turn_imu(estimate, turn, force if at_rest else None)
     elif estimate.planar:
         level_again(estimate, force if at_rest else None)
 
 
 def turn_imu(estimate: Estimate, new_from_old: Array, force_at_rest: Array | None = None) -> None:
-    """Takes the IMU to be turned by right angles. The vehicle keeps its heading, and the gyros their biases."""
+    """Takes the IMU to be turned. The vehicle keeps its heading, and the gyros their biases."""
     whole = new_from_old if estimate.body_from_imu is None else new_from_old @ estimate.body_from_imu
     estimate.body_from_imu = None if whole.trace() == 3.0 else whole
     turn = np.eye(estimate.states.size)

@@ -1,7 +1,7 @@
 """Odometry against the accelerometers, with no third sensor to decide.
 
 The estimate stays on the odometry, which fails more gently. The accelerometers cannot tell for long that the miss is
-still there, so it is remembered until an opposite one cancels it or the odometry comes to rest.
+still there, so it is remembered until an opposite one cancels it or the odometry stops or sets off.
 """
 
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import Observation
-from ins_aided.fusion.supervisor.carriage import Carriage, odometry_stands
+from ins_aided.fusion.supervisor.carriage import Carriage, count_of, odometry_stands
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, Life
 from ins_aided.sensors.samples import NS_PER_S
 
 _LONGEST_NS = 30 * NS_PER_S
-_CANCELLED_SHARE = 0.5
+_CANCELLED_SHARE, _LASTING_SHARE = 0.5, 0.6
 _RESTED_NS = 3 * NS_PER_S // 2  # by when the opposite miss has shown, if the wheels stopped and the robot did not
 
 
@@ -37,7 +37,10 @@ def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Obs
     elif not estimate.faces_forward or before.awaits_position or not life.failure.is_convicted:
         return
     elif not before.aid:
-        estimate.remember(Dispute(aid.name, onset_ns, miss_m_s, odometry_stands(estimate)))
+        # Wheels that slip read too much, and dead ones nothing. A miss that is closing comes of wheels that are late.
+        stands, speed_m_s = odometry_stands(estimate), count_of(estimate, aid.name).twist[0]
+        if (stands or miss_m_s * speed_m_s > 0.0) and abs(miss_m_s) > _LASTING_SHARE * life.failure.largest_miss:
+            estimate.remember(Dispute(aid.name, onset_ns, miss_m_s, stands))
     elif abs(before.miss_m_s + miss_m_s) < _CANCELLED_SHARE * abs(before.miss_m_s):
         estimate.remember(Dispute())
     else:
@@ -49,8 +52,11 @@ def review_dispute(estimate: Estimate) -> Dispute:
     if not (dispute := estimate.recall(Dispute)).aid:
         return dispute
     still_ns = estimate.recall(Carriage).still_since_ns
-    rested = still_ns is not None and estimate.stamp_ns - still_ns > _RESTED_NS and not dispute.began_at_rest
-    over = rested or estimate.is_backed(Provides.NO_MOTION, 0.0) or estimate.stamp_ns - dispute.onset_ns > _LONGEST_NS
+    has_rested = still_ns is not None and estimate.stamp_ns - still_ns > _RESTED_NS
+    has_changed = not odometry_stands(estimate) if dispute.began_at_rest else has_rested
+    over = (
+        has_changed or estimate.is_backed(Provides.NO_MOTION, 0.0) or estimate.stamp_ns - dispute.onset_ns > _LONGEST_NS
+    )
     if estimate.is_placed(0.0) if dispute.awaits_position else over:
         estimate.remember(dispute := Dispute())
     return dispute

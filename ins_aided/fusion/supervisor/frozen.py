@@ -22,7 +22,10 @@ class _Repeats(NamedTuple):
 
 
 def frozen_since_ns(estimate: Estimate, epoch: Epoch) -> int | None:
-    """Call it for each epoch. A simulator may put a parked body to sleep, and then nothing is lost."""
+    """Call it for each epoch. A simulator may put a parked body to sleep, and then nothing is lost.
+
+    One coarse gyro alone repeats itself on any straight path.
+    """
     (before, earlier_change, epochs, since_ns), total = estimate.recall(_Repeats), sum(epoch.mean.tolist())
     if (change := abs(total - before)) > _ROUNDING:
         is_smooth = epochs < 0 or max(change, earlier_change) < _LEAST_NOISE
@@ -31,5 +34,5 @@ def frozen_since_ns(estimate: Estimate, epoch: Epoch) -> int | None:
     is_noisy, since_ns = epochs == _NOISY_EPOCHS, since_ns or epoch.start_ns
     estimate.remember(_Repeats(total, math.inf, epochs if is_noisy else -1, since_ns))
     moves = not odometry_stands(estimate) and (estimate.speed_m_s > _MOVING_M_S or not estimate.stationary)
-    lasts = is_noisy and epoch.end_ns - since_ns > _FROZEN_NS
+    lasts = is_noisy and not estimate.planar and epoch.end_ns - since_ns > _FROZEN_NS
     return since_ns if lasts and (moves or "imu" in estimate.left_out) else None

@@ -27,7 +27,7 @@ _STEADY_S, _STEADY_M_S2 = 1.0, 0.05
 # No road is smooth enough to look still for this long, so at a modest speed it is the estimate that has drifted.
 _PATIENCE_S, _LARGEST_DRIFT_M_S = 5.0, 5.0
 _BIAS_PATIENCE_S, _BIAS_PATIENCE_ON_WHEELS_S = 3.0, 0.5
-_LARGEST_UNVOUCHED_BIAS_RAD_S = 0.1
+_LARGEST_BIAS_RAD_S = 0.1
 _YAW_BIAS = slice(layout.GYRO_BIAS.stop - 1, layout.GYRO_BIAS.stop)
 
 
@@ -40,7 +40,9 @@ def judge_stop(estimate: Estimate, epoch: Epoch, zvu: Aid[Any], standstill: Stan
     """Sets `stationary`, by the detector's verdict or by odometry that carries the position."""
     by_imu = "imu" not in estimate.left_out and standstill is not None and _accepts(estimate, epoch, zvu, standstill)
     by_odometry = estimate.carrier is not None and odometry_stands(estimate) and not estimate.recall(Dispute).aid
-    estimate.stationary = by_imu or by_odometry
+    # Wheels that count no turns stand in a turn on the spot too.
+    may_turn = not estimate.recall(Carriage).counts_turns and abs(estimate.rate_body_rad_s[2]) > _LARGEST_BIAS_RAD_S
+    estimate.stationary = by_imu or (by_odometry and not may_turn)
     if estimate.stationary:
         estimate.remember(Rest(standstill.sigma_m_s if standstill and by_imu else _ON_STANDING_WHEELS_M_S, by_imu))
 
@@ -67,7 +69,7 @@ def take_rate_at_rest(zaru: ZeroAngularRate, estimate: Estimate, epoch: Epoch, _
     else:
         patience_s = _BIAS_PATIENCE_S if is_first or estimate.recall(Carriage).counts_turns else math.inf
     rejected_s = zaru.rejected_for_s(estimate)
-    if rejected_s >= patience_s and (quiet or math.hypot(*seen.residual) < _LARGEST_UNVOUCHED_BIAS_RAD_S):
+    if rejected_s >= patience_s and (quiet or math.hypot(*seen.residual) < _LARGEST_BIAS_RAD_S):
         # It has been turning the estimate meanwhile, which learning it then undoes.
         spread = np.zeros((estimate.states.size, 3))
         spread[layout.GYRO_BIAS] = np.diag(seen.residual)
