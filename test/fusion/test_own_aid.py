@@ -102,3 +102,31 @@ def test_the_core_lies_where_the_kernels_expect_it():
 def test_each_saved_state_has_its_parameter():
     saved = [state.saved_as for state in (*CORE, *(state for aid in AIDS for state in aid.states)) if state.saved_as]
     assert sorted(saved) == sorted(field.name for field in fields(Settings().calibration))
+
+
+def test_the_released_hooks_still_take_part_and_any_number_of_rows_is_fused(simulated):
+    calls = set()
+
+    class Hooked(Radar):
+        sensor = "radar"
+
+        def fuse(self, estimate, epoch, reading):
+            residual, jacobian, variance, _ = self.observe(estimate, epoch, reading)
+            return self.weigh(
+                estimate, Observation(residual.repeat(4), jacobian.repeat(4, 0), variance.repeat(4)), reading
+            )
+
+        def learn(self, estimate, innovation):
+            calls.add(len(innovation.normalised))
+
+        def recover(self, estimate, observation, reading):
+            calls.add("recover")
+            return False
+
+    recording = with_radar(simulated, 1.0)
+    for reading in recording.readings():
+        if isinstance(reading, RadarSpeed) and 40e9 < reading.stamp_ns < 45e9:
+            reading.speed_m_s += 5.0
+    fusion = navigate(recording, Settings(), more_aids=[Hooked]).navigator.fusion
+    assert calls == {4, "recover"}
+    assert [(fault.sensor, fault.kind) for fault in fusion.faults] == [("radar", "outvoted")]
