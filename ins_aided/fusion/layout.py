@@ -8,6 +8,7 @@ measurement in body axes cannot appear to observe heading.
 ATTITUDE = slice(0, 3)
 VELOCITY = slice(3, 6)
 POSITION = slice(6, 9)
+HEIGHT = slice(8, 9)
 NAVIGATION = slice(0, 9)
 
 GYRO_BIAS = slice(9, 12)

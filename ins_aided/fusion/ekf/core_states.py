@@ -16,11 +16,11 @@ def _bias_walk(walk: float, instability: float, time_s: float) -> float:
 
 # A small robot's accelerometers keep it level, and no more. What turns or moves its track takes a better witness.
 _BY_GYRO_BIAS = ABSOLUTE | {Provides.NO_ROTATION, Provides.TURN}
-_BY_SLOPE, _BY_HEIGHT = PRECISE | {Provides.LEVEL}, ABSOLUTE | {Provides.LEVEL}
+_BY_SLOPE = PRECISE | {Provides.LEVEL}
 # In the order of layout.py, whose fixed places the kernels use.
 CORE = (
     # The start gives its first spread.
-    State(9, shown_by=(ANY, ANY, _BY_GYRO_BIAS, ANY, ANY, ANY, _BY_GYRO_BIAS, _BY_GYRO_BIAS, _BY_HEIGHT)),
+    State(9, shown_by=(ANY, ANY, _BY_GYRO_BIAS, ANY, ANY, ANY, _BY_GYRO_BIAS, _BY_GYRO_BIAS, ANY)),
     State(
         3,
         prior="imu.gyro_bias_sigma",

@@ -13,7 +13,7 @@ from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.ekf.provides import ABSOLUTE, Provides
 from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, update
 from ins_aided.fusion.supervisor import isolation, resets
 from ins_aided.fusion.supervisor.carriage import Carriage
@@ -42,8 +42,7 @@ class Supervisor:
         if aid.provides is not Provides.TURN and is_after_silence(estimate, aid.name):
             life = Life()  # the estimate has drifted since, so earlier agreement says nothing about who is right
         held, largest_nis = life.excluded and self._excludes, aid.gate_sigmas**2
-        held_level = layout.TILT if estimate.planar or IMU in estimate.left_out else layout.NOTHING
-        considered = estimate.states.considered(self._shows(aid, estimate), aid.spared, held_level)
+        considered = estimate.states.considered(self._shows(aid, estimate), aid.spared, *_held_level(aid, estimate))
         innovation = update(estimate, aid.name, observation, TEST_ONLY if held else largest_nis, considered)
         passed = innovation.mean_square <= largest_nis
         record(estimate, aid, innovation, passed and not held, life)
@@ -111,3 +110,10 @@ def _turn_evidence(rate_rad_s: float, miss_rad_s: float) -> float:
     """Its gate is wide while its scale is unknown, so passing that proves little."""
     is_alike = abs(miss_rad_s) < _TURNS_ALIKE_SHARE * rate_rad_s
     return min(rate_rad_s / _STEERED_RAD_S, 1.0) if is_alike else -(min(abs(miss_rad_s) / _STEERED_RAD_S, 1.0) ** 2)
+
+
+def _held_level(aid: Aid[Any], estimate: Estimate) -> tuple[slice, ...]:
+    """Without accelerometers nothing shows the tilt, and only an outside reference the height."""
+    if not estimate.planar:
+        return (layout.TILT,) if IMU in estimate.left_out else ()
+    return (layout.TILT,) if aid.provides in ABSOLUTE else (layout.TILT, layout.HEIGHT)
