@@ -12,6 +12,7 @@
       slope_deg: 3.0
     gnss:
       delay_sigma_s: 0.1
+      antenna_sigma_m: 0.3
     wheel:
       sigma: 0.02
       delay_sigma_s: 0.1

@@ -13,6 +13,7 @@
       sideways: true
     gnss:
       delay_sigma_s: 0.1
+      antenna_sigma_m: 0.3
     wheel:
       sigma: 0.02
       delay_sigma_s: 0.1

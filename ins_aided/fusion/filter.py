@@ -29,6 +29,7 @@ from ins_aided.fusion.start.imu_axes import look_for_gravity, on_body_axes
 from ins_aided.fusion.supervisor import imu, receiver, stops
 from ins_aided.fusion.supervisor.carriage import choose_carrier
 from ins_aided.fusion.supervisor.process_noise import adapt_process_noise
+from ins_aided.fusion.supervisor.stuck_wheels import as_zero_if_stuck
 from ins_aided.fusion.supervisor.supervisor import Supervisor
 from ins_aided.fusion.supervisor.verdict import conclude
 from ins_aided.sensors.epochs import Epoch
@@ -88,6 +89,8 @@ class Filter:
             ):
                 aid.join(estimate)
 
+        if Wheel.name in readings and self._settings.filter.exclusion:
+            readings[Wheel.name] = readings[WheelTurn.name] = as_zero_if_stuck(estimate, epoch, readings[Wheel.name])
         choose_carrier(estimate, epoch, self.odometries, readings, self._supervisor.yields)
         if estimate.carrier or estimate.planar:
             look_for_gravity(estimate, epoch)

@@ -9,6 +9,7 @@ from ins_aided.fusion.aids.wheel import Wheel, WheelTurn
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.start.imu_axes import Gravity
 from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.stuck_wheels import stuck_since_ns
 from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
@@ -62,6 +63,6 @@ def wheel_errors_of(estimate: Estimate) -> WheelErrors | None:
 def wheels_are_out(estimate: Estimate) -> bool:
     """Whether something else carries the position, for another reason than that they are late."""
     if estimate.carrier:
-        return Wheel.name in estimate.left_out
+        return Wheel.name in estimate.left_out or stuck_since_ns(estimate) is not None
     carriage = estimate.recall(Carriage)
     return carriage.on_the_road or carriage.prefers_odometry

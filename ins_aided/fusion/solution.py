@@ -7,11 +7,12 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import GnssPosition
+from ins_aided.fusion.antenna_offset import antenna_doubt_m
 from ins_aided.fusion.ekf.carrier import carried_nav
 from ins_aided.fusion.ekf.doubt import Doubt
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
-from ins_aided.fusion.start.anchoring import unplaced_m
+from ins_aided.fusion.start.anchoring import is_off_the_map, unplaced_m
 from ins_aided.geometry.earth import Geodetic, enu_from_ecef
 from ins_aided.geometry.matrices import (
     Matrix,
@@ -29,6 +30,7 @@ from ins_aided.kernels import Array, Packed, kernel, kernel_part
 from ins_aided.strapdown import mechanisation
 
 _RESTING_M_S, _RESTING_RAD_S = 0.1, 0.02
+_ANYWHERE_M, _ANY_WAY_RAD = 1000.0, math.pi / math.sqrt(3.0)
 
 
 class Solution(NamedTuple):
@@ -64,11 +66,11 @@ class Placing(NamedTuple):
 
 def placing_of(estimate: Estimate, imu_position_m: Vector) -> Packed:
     plane, delay = estimate.plane, estimate.states.places.get(GnssPosition.delay, layout.NOTHING)
-    doubt = estimate.recall(Doubt)
+    doubt, off_the_map = estimate.recall(Doubt), is_off_the_map(estimate)
     doubts = (
-        doubt.at(estimate.stamp_ns) + unplaced_m(estimate),
+        _ANYWHERE_M if off_the_map else doubt.at(estimate.stamp_ns) + unplaced_m(estimate) + antenna_doubt_m(estimate),
         doubt.heading_factor,
-        0.5 * (doubt.disputed_rad + doubt.crab_rad),
+        _ANY_WAY_RAD if off_the_map and not estimate.heading_known else 0.5 * (doubt.disputed_rad + doubt.crab_rad),
     )
     flags = estimate.place_known, estimate.heading_known, estimate.stationary
     return (
@@ -112,7 +114,7 @@ def widen(covariance: Array, velocity_m_s: Vector, placing: Placing) -> None:
     covariance[0, 0] += placing.doubt_m**2
     covariance[1, 1] += placing.doubt_m**2
     if placing.place_known and not placing.heading_known:
-        covariance[5, 5] += math.pi**2 / 3.0
+        covariance[5, 5] += _ANY_WAY_RAD**2
         covariance[6, 6] += dot(velocity_m_s, velocity_m_s)
         covariance[7, 7] += dot(velocity_m_s, velocity_m_s)
 

@@ -1,13 +1,17 @@
 """What the filter reports about itself: the same facts on /diagnostics and in a run's summary."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from ins_aided.fusion import layout
+from ins_aided.fusion.antenna_offset import antenna_shown_m
 from ins_aided.fusion.calibration import at_bounds, learnt
 from ins_aided.fusion.filter import AIDS
+from ins_aided.fusion.start.anchoring import is_off_the_map
+from ins_aided.fusion.supervisor.heading_disputes import Muteness
 from ins_aided.fusion.supervisor.process_noise import shake_factor_of
 from ins_aided.fusion.supervisor.records import EXCLUDED
 from ins_aided.fusion.timeline import Fusion
@@ -16,6 +20,8 @@ from ins_aided.kernels import Array
 from ins_aided.settings import Settings
 
 NO_HEADING = "no heading source yet: navigating in a frame relative to the start"
+NO_PLACE = "datum is set, but no fix or pose has come yet: the place on the map is not known"
+_ZEROED_RAD = math.radians(10.0)
 _SENSORS = {aid.name: aid.sensor for aid in AIDS}
 _MOUNTING = "imu.mounting_rpy_deg"
 _RARELY = 0.2  # the share of rejections that still counts as outliers
@@ -60,8 +66,20 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True, said: Sequence[str
     estimate = fusion.estimate
     if estimate is None:
         return warnings
-    if not estimate.heading_known:
+    if is_off_the_map(estimate):
+        warnings.append(NO_PLACE)
+    elif not estimate.heading_known:
         warnings.append(NO_HEADING)
+    if antenna_m := antenna_shown_m(estimate):
+        warnings.append(
+            "the fixes swing round the axle in turns, so the antenna is not at base_link, and the pose is the "
+            "antenna's: set gnss.antenna_m to about {:.2f},{:.2f} and its height".format(*antenna_m)
+        )
+    if abs(zeroed_rad := estimate.recall(Muteness).turned_rad) > _ZEROED_RAD:
+        warnings.append(
+            f"the z gyro has read exactly zero while the wheels turned by {abs(math.degrees(zeroed_rad)):.0f}°, and the "
+            "sigmas allow for that: if its firmware zeroes small rates, turn that off"
+        )
     if estimate.body_from_imu is not None and not any(_MOUNTING in warning for warning in said):
         warnings.append(_turned_imu(estimate.body_from_imu, estimate.states.settings))
     warnings += [fault.message for fault in fusion.faults if with_faults and fault.end_ns is None]

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from ins_aided.fusion.ekf.estimate import Estimate
-from ins_aided.fusion.start.anchoring import first_origin
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z
 from ins_aided.kernels import Array
@@ -30,10 +29,9 @@ class MapFrame:
         self.clear()
 
     def clear(self) -> None:
-        settings = self._node.settings
         self._followed: TangentPlane | None = None
         self._lift_m = np.zeros(3)
-        self._lie_on(TangentPlane(first_origin(settings)) if settings.datum else None)
+        self._lie_on(None)
 
     def follow(self, estimate: Estimate) -> bool:
         """Whether the map has a new origin on the Earth."""
@@ -45,8 +43,7 @@ class MapFrame:
         above_base_m = settings.gnss.antenna_m[2] if estimate.status("gnss_position").fused else at_imu_m
         lift_m = above_base_m + self._tree.root_from_base.position_m.item(2) if settings.map.zero_at_root else 0.0
         self._followed, self._lift_m = estimate.plane, np.array((0.0, 0.0, lift_m))
-        placed = estimate.place_known or settings.datum
-        self._lie_on(TangentPlane(origin._replace(height_m=origin.height_m - lift_m)) if placed else None)
+        self._lie_on(TangentPlane(origin._replace(height_m=origin.height_m - lift_m)) if estimate.place_known else None)
         return estimate.place_known
 
     def from_plane(self, position_m: Array) -> Array:

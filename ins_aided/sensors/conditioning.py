@@ -9,6 +9,7 @@ from ins_aided.geometry.earth import STANDARD_GRAVITY_M_S2
 from ins_aided.geometry.rotations import matrix_from_euler
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples, MagneticField, Reading
+from ins_aided.sensors.spikes import SpikeFilter
 from ins_aided.sensors.stamp_repair import StampRepair, as_arrays
 from ins_aided.settings import Settings
 
@@ -44,6 +45,7 @@ class Conditioner:
         self._hard_iron_t = np.array(settings.mag.hard_iron_t)
         self._soft_iron = np.reshape(settings.mag.soft_iron, (3, 3))
         self._absent = [slice(0, 2), slice(3, 6)]  # the x and y gyros, and the accelerometers
+        self._spikes = SpikeFilter(self.dropped)
         self._stamps = StampRepair(self.dropped, self.retimed)
         self._increments = _Increments() if settings.imu.increments else None
 
@@ -106,7 +108,10 @@ class Conditioner:
         turn, turned = self.body_from_sensor.tolist(), []
         for (x, y, z), scale in ((row[:3], self._gyro_scale), (row[3:], self._accel_scale)):
             turned += [(a * x + b * y + c * z) * scale for a, b, c in turn]
-        return as_arrays(self._stamps.one((raw.stamps_ns.item(), turned)))
+        sample = raw.stamps_ns.item(), turned
+        alone = as_arrays([sample])
+        passed = self._spikes.passed(alone)
+        return as_arrays(self._stamps.one(sample)) if passed is alone else self._stamps.many(passed)
 
     def _many(self, raw: ImuSamples) -> ImuSamples:
         gyro_fits, accel_fits = np.abs(raw.gyro) < self._largest[0], np.abs(raw.accel) < self._largest[3]
@@ -115,7 +120,7 @@ class Conditioner:
             self.dropped[_BAD_VALUES] += int((~keep).sum())
             raw = raw[keep]
         gyro, accel = self._turned(raw.gyro, self._gyro_scale), self._turned(raw.accel, self._accel_scale)
-        return self._stamps.many(ImuSamples(raw.stamps_ns, gyro, accel))
+        return self._stamps.many(self._spikes.passed(ImuSamples(raw.stamps_ns, gyro, accel)))
 
     def _turned(self, vectors: Array, scale: float) -> Array:
         """A matrix product would round differently for different numbers of rows."""

@@ -78,6 +78,7 @@ class GnssSettings:
     correlation_time_s: float = setting(60.0, "First guess of how long a fix's error lasts.", "s", 0.1, 1e4)
     velocity_sigma: float = setting(0.1, "First guess of the horizontal velocity's noise.", "m/s", 0.001, 10)
     delay_sigma_s: float = setting(0.25, "How late position and velocity may be stamped; 0 fixes it.", "s", 0, 1)
+    antenna_sigma_m: float = setting(0.0, "How far to a side an antenna may be whose place is not given.", "m", 0, 5)
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,7 @@ class HeadingSettings:
     time_offset_s: float = _time_offset("the heading's")
     offset_deg: float = setting(0.0, "Added to the heading to give the yaw of base_link, 0 east.", "°", -360, 360)
     sigma_deg: float = setting(2.0, "Error of a heading that states none.", "°", 0.01, 60)
+    clockwise: bool = setting(False, "The heading counts clockwise. For a compass bearing, also set the offset to 90.")
 
 
 @dataclass(frozen=True)

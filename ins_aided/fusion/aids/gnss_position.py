@@ -138,7 +138,8 @@ class GnssPosition(Aid[Fix]):
         # The estimate, less all that has corrected its position, is dead reckoning.
         corrected_m = enu_from_nav_of(estimate.nav) @ estimate.corrections[layout.POSITION]
         reckoned_m = fix_m - (self._miss(estimate, epoch, fix, self._antenna_body)[0] + corrected_m)[:2]
-        return Sighting(fix.stamp_ns, fix_m, reckoned_m, estimate.breaks)
+        forward = enu_from_nav_of(estimate.nav) @ estimate.nav_from_body @ estimate.vehicle_from_body[0]
+        return Sighting(fix.stamp_ns, fix_m, reckoned_m, estimate.breaks, forward[:2])
 
     def _miss(self, estimate: Estimate, epoch: Epoch, fix: Fix, lever_m: Vector) -> tuple[Vector, Array, Vector]:
         age_s = (epoch.end_ns - fix.stamp_ns) / NS_PER_S + estimate.values.item(estimate.index_of(self.delay))

@@ -35,6 +35,11 @@ class HeadingAid(Aid[Heading]):
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: Heading) -> bool:
         if not math.isfinite(reading.yaw_rad):
             return self.decline(estimate, "the message holds no orientation")
+        if reading.sigma_rad > _UNKNOWN_RAD:  # drivers mark it invalid by a huge variance
+            return self.pass_over(estimate)
+        if not estimate.heading_known and self.name in estimate.left_out:  # it stays so while the fixes find one
+            estimate.note(self.name, estimate.status(self.name)._replace(last_seen_ns=estimate.stamp_ns))
+            return False
         if not estimate.heading_known:
             self.move_onto(estimate, self.observe(estimate, epoch, reading), reading)
         return True
@@ -43,8 +48,9 @@ class HeadingAid(Aid[Heading]):
         settings, offset = self.settings.heading, estimate.index_of(self.offset)
         yaw_rad, row = yaw_then(estimate, (epoch.end_ns - reading.stamp_ns) / NS_PER_S)
         row[offset] = 1.0
-        residual = wrap(reading.yaw_rad + math.radians(settings.offset_deg) - yaw_rad - estimate.values.item(offset))
-        sigma_rad = reading.sigma_rad if 0.0 < reading.sigma_rad < math.inf else math.radians(settings.sigma_deg)
+        read_rad = -reading.yaw_rad if settings.clockwise else reading.yaw_rad
+        residual = wrap(read_rad + math.radians(settings.offset_deg) - yaw_rad - estimate.values.item(offset))
+        sigma_rad = reading.sigma_rad if reading.sigma_rad > 0.0 else math.radians(settings.sigma_deg)
         variance = max(sigma_rad, _LEAST_SIGMA_RAD) ** 2 * estimate.status(self.name).noise_factor
         variance += (_TIMING_JITTER_S * estimate.rate_body_rad_s[2]) ** 2
         return Observation(

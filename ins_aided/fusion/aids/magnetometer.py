@@ -86,6 +86,11 @@ class Magnetometer(Aid[MagneticField]):
     def observe(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> Observation:
         return self._observation(estimate, self._sighting(estimate, epoch, reading))
 
+    def betters_gyro(self, estimate: Estimate) -> bool:
+        """Whether the heading has drifted by more than a compass errs, beyond what the compass first gave it."""
+        variance = estimate.covariance.item(layout.HEADING, layout.HEADING)
+        return variance > 2.0 * math.radians(self.settings.mag.heading_sigma_deg) ** 2
+
     def _sighting(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> _Sighting:
         field_t = reading.field_t if estimate.body_from_imu is None else estimate.body_from_imu @ reading.field_t
         field_enu, turn_rad_s, place = _in_level_axes(estimate.nav, vector_at(field_t, 0), estimate.rate_body_rad_s)

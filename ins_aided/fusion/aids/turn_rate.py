@@ -22,6 +22,7 @@ _FRESH_NS = NS_PER_S // 2
 _ERROR_LASTS_S = 2.0  # slip and its causes last
 _TIMING_S = 0.1
 _STEERED_RAD_S = 0.1
+_ROUNDING_RAD_S = 1e-12
 
 
 class Turning(NamedTuple):
@@ -44,6 +45,7 @@ class Sums(NamedTuple):
     last_ns: int = 0
     last_rate_rad_s: float = 0.0
     last: Turning | None = None
+    last_gyro_rad_s: float = 0.0  # as read
 
 
 class TurnRate(Aid[Input]):
@@ -68,9 +70,25 @@ class TurnRate(Aid[Input]):
         curvature, scale = (estimate.values.item(estimate.index_of(each)) for each in (self.curvature, self.scale))
         return sums.last._replace(rate_rad_s=(sums.last.rate_rad_s - curvature * sums.last.speed_m_s) / (1.0 + scale))
 
+    def rates(self, estimate: Estimate) -> tuple[float, float, float]:
+        """The gyro's mean and its own over the last observation, less their learnt errors, and how long that was."""
+        sums, values = estimate.recall(self.Memory), estimate.values
+        curvature, scale = (values.item(estimate.index_of(each)) for each in (self.curvature, self.scale))
+        by_gyro = dot(vehicle_from_body_in(values)[2], calibrated_rate(values, scaled(sums.gyro, 1.0 / sums.readings)))
+        own = (sums.rate_rad_s - curvature * sums.speed_m_s) / sums.readings / (1.0 + scale)
+        return by_gyro, own, (sums.last_ns - sums.since_ns) / NS_PER_S
+
+    def gyro_is_mute(self, estimate: Estimate) -> bool:
+        """Exactly zero is no measurement: it is dead, or its firmware zeroes small rates."""
+        return abs(estimate.recall(self.Memory).gyro[2]) < _ROUNDING_RAD_S
+
+    def gyro_repeats(self, estimate: Estimate) -> bool:
+        sums = estimate.recall(self.Memory)
+        return abs(sums.gyro[2] / sums.readings - sums.last_gyro_rad_s) < _ROUNDING_RAD_S
+
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
         turning, sums = self.turning(estimate, reading), estimate.recall(self.Memory)
-        now = epoch.end_ns, calibrated_rate(estimate.values, vector_at(epoch.mean, 0))[2], turning
+        now = epoch.end_ns, calibrated_rate(estimate.values, vector_at(epoch.mean, 0))[2], turning, epoch.mean.item(2)
         if turning is None or estimate.stationary:
             estimate.remember(self.Memory(0, 0, 0.0, ZERO, 0.0, 0.0, *now))
             return False
@@ -108,6 +126,7 @@ class TurnRate(Aid[Input]):
 
         duration_s = max(epoch.end_ns - sums.since_ns, _AVERAGING_NS) / NS_PER_S
         mistimed = _TIMING_S * gain * (sums.last_rate_rad_s - sums.first_rate_rad_s) / duration_s
-        variance = (turning.sigma_rad_s**2 + (turning.spread * rate) ** 2) * estimate.status(self.name).noise_factor
+        slipped = turning.spread * rate * (sums.rate_rad_s * rate > 0.0)  # no slip reverses a turn
+        variance = (turning.sigma_rad_s**2 + slipped**2) * estimate.status(self.name).noise_factor
         repeats = _ERROR_LASTS_S / duration_s
         return Observation(np.array((residual,)), jacobian[:1], np.array((variance + mistimed**2,)), max(repeats, 1.0))

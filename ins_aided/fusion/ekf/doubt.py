@@ -6,10 +6,8 @@ It stays out of the covariance, so a false alarm widens the output and costs the
 import math
 from typing import NamedTuple
 
-from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.estimate import Estimate
 
-_NO_SLIP_RAD = 0.5  # wheels do not slip by more in one turn
 _JUMP_DOUBTED_NS = 60e9  # about as long as a reflection or a wrong RTK fix lasts
 
 
@@ -33,15 +31,10 @@ def doubt_jump(estimate: Estimate, jump_m: float) -> None:
     estimate.remember(estimate.recall(Doubt)._replace(jump_m=jump_m, jump_ns=estimate.stamp_ns))
 
 
-def follow_disputes(estimate: Estimate, miss_m_s: float, miss_rad_s: float, crab_rad: float, step_s: float) -> None:
-    """Sums how far the other sensor would have taken the estimate, until a position can settle it."""
+def follow_disputes(estimate: Estimate, miss_m_s: float, turned_rad: float, crab_rad: float, step_s: float) -> None:
+    """Sums how far the other sensor would have taken the estimate, until a position shows where it is."""
     doubt = estimate.recall(Doubt)
-    if not (miss_m_s or miss_rad_s or crab_rad or any(doubt[4:])):
-        return
-    turned_rad = min(doubt.disputed_rad + miss_rad_s * step_s, math.pi)
-    moved_m = doubt.disputed_m + (miss_m_s + min(turned_rad, 2.0) * estimate.speed_m_s) * step_s
-    if estimate.is_placed(0.0) and not (miss_m_s or miss_rad_s or estimate.stationary):
-        if turned_rad > _NO_SLIP_RAD:  # the positions can now find the heading
-            estimate.covariance[layout.HEADING, layout.HEADING] += min(turned_rad, 1.0) ** 2
-        moved_m = turned_rad = 0.0
-    estimate.remember(doubt._replace(disputed_m=moved_m, disputed_rad=turned_rad, crab_rad=crab_rad))
+    if miss_m_s or turned_rad or crab_rad or any(doubt[4:]):
+        moved_m = doubt.disputed_m + (miss_m_s + min(turned_rad, 2.0) * estimate.speed_m_s) * step_s
+        moved_m *= bool(miss_m_s or estimate.stationary) or not estimate.is_placed(0.0)
+        estimate.remember(doubt._replace(disputed_m=moved_m, disputed_rad=min(turned_rad, math.pi), crab_rad=crab_rad))

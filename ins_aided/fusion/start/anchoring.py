@@ -91,11 +91,22 @@ def tie_frame_to_vehicle(estimate: Estimate) -> None:
         estimate.record(Break())
 
 
+def is_off_the_map(estimate: Estimate) -> bool:
+    """A datum has put the map on the Earth, and nothing has yet said where on it the vehicle is."""
+    return bool(estimate.states.settings.datum) and not estimate.place_known
+
+
 def unplaced_m(estimate: Estimate) -> float:
     """Without a heading base_link is put on the antenna's fixes, and may lie this far from them on any side."""
     if estimate.heading_known or not estimate.place_known:
         return 0.0
-    return math.hypot(*estimate.states.settings.gnss.antenna_m[:2])
+    settings = estimate.states.settings
+    return math.hypot(*settings.gnss.antenna_m[:2]) + antenna_spread_m(settings)
+
+
+def antenna_spread_m(settings: Settings) -> float:
+    """How far it may be from base_link, if its place is not given."""
+    return 0.0 if any(settings.gnss.antenna_m) else settings.gnss.antenna_sigma_m
 
 
 def allow_for_any_direction(estimate: Estimate, epoch: Epoch) -> None:

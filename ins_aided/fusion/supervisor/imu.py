@@ -14,16 +14,17 @@ from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.start.imu_axes import turn_imu
 from ins_aided.fusion.supervisor.accelerometers import Comparison, compare_with_odometry
 from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.faults import IMU
 from ins_aided.fusion.supervisor.frozen import frozen_since_ns
+from ins_aided.fusion.supervisor.heading_disputes import GyroOutvoted
 from ins_aided.fusion.supervisor.isolation import await_proof
 from ins_aided.fusion.supervisor.life import life_of
 from ins_aided.fusion.supervisor.process_noise import allow_for_gap, process_noise
-from ins_aided.fusion.supervisor.resets import ImuAtFault, doubt_biases
+from ins_aided.fusion.supervisor.resets import doubt_biases
 from ins_aided.fusion.supervisor.stand_in import predict_by_yaw_gyro, predict_without_imu
 from ins_aided.geometry.rotations import about_z
 from ins_aided.sensors.epochs import GAP_S, Epoch
 
-IMU = "imu"
 _HARDEST_M_S2 = 12.0  # more than tyres can give
 
 
@@ -41,9 +42,9 @@ def turn_imu_to_face_forward(estimate: Estimate) -> None:
 def predict_as_the_imu_allows(
     estimate: Estimate, epoch: Epoch, turn_rates: Sequence[TurnRate[Any]], excludes: bool
 ) -> None:
-    frozen_ns, witness = frozen_since_ns(estimate, epoch) if excludes else None, estimate.recall(ImuAtFault).witness
+    frozen_ns, witness = frozen_since_ns(estimate, epoch) if excludes else None, estimate.recall(GyroOutvoted).witness
     if witness and not (excludes and life_of(estimate, witness).excluded):
-        estimate.remember(ImuAtFault())
+        estimate.remember(GyroOutvoted())
         witness = ""
     if epoch.longest_step_s > GAP_S:
         allow_for_gap(estimate, epoch)

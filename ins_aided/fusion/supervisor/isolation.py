@@ -21,13 +21,12 @@ from ins_aided.sensors.samples import NS_PER_S
 Sources = Sequence[Aid[Any]]
 _PRESENT_NS = 5 * NS_PER_S // 2
 _JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
-_TURN_SHOWS_NS = 10 * NS_PER_S  # a wrong turn on the spot shows in the position only once the robot drives on
 _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
 _DRAGGING_FACTOR, _DRAGGED_NS = 2.0, 60 * NS_PER_S
 _PRECISE_M = 0.3  # half a small robot
 _ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
 _PLACES = Provides.POSITION, Provides.VELOCITY
-_CRAB_M_S, _SKID_S = 2.0, 5.0  # no vehicle is carried faster, or skids for longer
+CRAB_M_S, _SKID_S = 2.0, 5.0  # no vehicle is carried faster, or skids for longer
 _MOTIONS = Provides.SPEED, Provides.CONSTRAINT, Provides.VELOCITY
 
 
@@ -68,11 +67,11 @@ def heading_is_proven(estimate: Estimate) -> bool:
 
 
 def _needed_m(estimate: Estimate) -> float:
-    return min(_PROOF_M + _PROOF_SIGMAS * _position_sigma_m(estimate), _MOST_PROOF_M)
+    return min(_PROOF_M + _PROOF_SIGMAS * position_sigma_m(estimate), _MOST_PROOF_M)
 
 
 def is_precise(estimate: Estimate) -> bool:
-    return _position_sigma_m(estimate) < _PRECISE_M
+    return position_sigma_m(estimate) < _PRECISE_M
 
 
 def has_drifted(estimate: Estimate, sources: Sources) -> bool:
@@ -111,35 +110,27 @@ def is_backed(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -
 
 def _position_can_judge(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
     """The INS of a small robot is no better than its wheels, until fixes prove it so."""
-    if aid.provides is Provides.TURN:
-        return estimate.heading_known and is_precise(estimate)
     if not (estimate.recall(Carriage).prefers_odometry and aid.provides in _MOTIONS[:2] and life.failure):
         return estimate.heading_known
     miss_m_s = life.failure.largest_miss
     # Rough fixes take seconds to tell. Meanwhile the one whose speed has leapt is the likelier to be wrong.
     ins_has_leapt = math.dist(estimate.velocity_nav, life.agreed_velocity) > 0.5 * miss_m_s and not is_precise(estimate)
-    return estimate.heading_known and _position_sigma_m(estimate) < miss_m_s * _JUDGED_WITHIN_S and not ins_has_leapt
+    by_distance = aid.provides is Provides.SPEED and not life.failure.first_miss  # which needs no heading
+    can_tell = estimate.heading_known or by_distance
+    return can_tell and position_sigma_m(estimate) < miss_m_s * _JUDGED_WITHIN_S and not ins_has_leapt
 
 
-def failed_turn(estimate: Estimate, sources: Sources) -> Aid[Any] | None:
-    """A proven source of the yaw rate that has lately contradicted the gyro."""
-    for aid in sources:
-        life = life_of(estimate, aid.name)
-        if (
-            aid.provides is Provides.TURN
-            and is_proven(aid, life)
-            and estimate.stamp_ns - life.failed_ns < _TURN_SHOWS_NS
-        ):
-            return aid
-    return None
+def _turn_is_disputed(estimate: Estimate, sources: Sources) -> bool:
+    lives = (life_of(estimate, aid.name) for aid in sources if aid.provides is Provides.TURN)
+    return any(life.failure and not life.failure.is_outvoted for life in lives)
 
 
 def failing_with(estimate: Estimate, aid: Aid[Any], own: Life, sources: Sources) -> list[Aid[Any]]:
     """The independent sensors that began to contradict the estimate's motion at the same time."""
-    alike, found = (Provides.TURN,) if aid.provides is Provides.HEADING else _MOTIONS, []
+    found = []
     for other in sources if own.failure and not own.failure.agrees else ():
         independent = other.sensor != aid.sensor and not {aid.sensor, other.sensor} <= {*_ON_THE_GROUND}
-        if independent and other.provides in alike and (theirs := life_of(estimate, other.name).failure):
+        if independent and other.provides in _MOTIONS and (theirs := life_of(estimate, other.name).failure):
             together = own.failure and abs(theirs.onset_ns - own.failure.onset_ns) < _PRESENT_NS
             if together and theirs.first_miss and not theirs.agrees and is_present(estimate, other):
                 found.append(other)
@@ -155,7 +146,7 @@ def has_no_witness(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sourc
 def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sources) -> Cause | None:
     """For a source that is suspect or excluded. None leaves it so."""
     rules, provides, failed_s = rules_for(aid.provides), aid.provides, life.failed_for_s
-    if provides is Provides.TURN or not life.failure:
+    if provides is Provides.TURN or not life.failure or life.failure.is_outvoted:
         return None
     if life.excluded and has_no_witness(estimate, aid, life, sources):
         return Cause.NO_WITNESS
@@ -169,11 +160,9 @@ def cause_for_reset(estimate: Estimate, aid: Aid[Any], life: Life, sources: Sour
         return Cause.DRIFT if failed_s >= rules.patience_s or not _vouched(estimate, sources) else None
     if provides is Provides.POSITION and not is_proven(aid, life):
         return Cause.DRIFT if failed_s >= UNPROVEN_PATIENCE_S else None
-    if provides is Provides.HEADING and failing_with(estimate, aid, life, sources):
-        return Cause.DRIFT
     backed = is_backed(estimate, aid, life, sources) and not has_dragged(estimate, aid, life)
     patience_s = rules.backed_patience_s if backed else rules.patience_s
-    if provides is Provides.CONSTRAINT and estimate.speed_m_s > _CRAB_M_S:
+    if provides is Provides.CONSTRAINT and estimate.speed_m_s > CRAB_M_S:
         patience_s = min(patience_s, _SKID_S)
     return Cause.PATIENCE if failed_s >= min(patience_s, aid.longest_fault_s) else None
 
@@ -183,7 +172,7 @@ def _vouched(estimate: Estimate, sources: Sources) -> bool:
     if estimate.is_backed(Provides.NO_MOTION, 0.5):
         return True
     moving = any(aid.provides in (Provides.SPEED, Provides.VELOCITY) and _agrees(estimate, aid) for aid in sources)
-    return moving and not estimate.carrier and heading_is_proven(estimate) and not failed_turn(estimate, sources)
+    return moving and not estimate.carrier and heading_is_proven(estimate) and not _turn_is_disputed(estimate, sources)
 
 
 def _agrees(estimate: Estimate, aid: Aid[Any]) -> bool:
@@ -194,5 +183,5 @@ def _agrees(estimate: Estimate, aid: Aid[Any]) -> bool:
     )
 
 
-def _position_sigma_m(estimate: Estimate) -> float:
+def position_sigma_m(estimate: Estimate) -> float:
     return math.sqrt(max(*estimate.variances(layout.POSITION)[:2], 0.0))

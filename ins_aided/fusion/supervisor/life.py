@@ -37,7 +37,7 @@ RULES = {
     # A car's wheels spin or lock for seconds, and its INS lasts about that long.
     Provides.SPEED: Rules(3.0, (*_PLACES, Provides.SPEED), 5.0, math.inf),
     # Wheels slip in every turn, and a gyro does not. A quarter turn is proof enough.
-    Provides.TURN: Rules(1.5, (Provides.POSITION, Provides.HEADING), math.inf, math.inf, named_after_s=3.0),
+    Provides.TURN: Rules(1.5, (), math.inf, math.inf, named_after_s=3.0),
     # Without it nothing would bound the velocity. No skid lasts half a minute, but an IMU can be knocked askew.
     Provides.CONSTRAINT: Rules(3.0, _PLACES, 0.0, 30.0),
 }
@@ -83,23 +83,25 @@ class Failure(NamedTuple):
     first_ns: int  # the first reading that failed
     first_miss: tuple[float, ...]
     largest_miss: float
-    motion: float  # that it last failed on
+    motion: float  # the most that it has failed on
     miss: float = 0.0  # the last
     grows: bool = False
     agrees: bool = False  # the last reading
     agreed_s: float = 0.0  # since the last that failed the gate
     is_convicted: bool = False  # by its own CUSUM, and not just excluded on suspicion
+    is_outvoted: bool = False  # a third sensor has settled it, which holds when that has gone
 
     def after(self, test: Test, excluded: bool, convicted: bool) -> "Failure":
         size = math.hypot(*test.miss)
         largest = max(self.largest_miss, size)
         agrees = test.passed and (not excluded or size < max(_CLOSED_SHARE * largest, 3.0 * test.noise))
         # A wrong scale agrees at rest, and a wrong sign on a straight path.
-        telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0)
+        telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0) ** 2
         agreed_s = max(self.agreed_s + (telling if agrees else -1.0) * test.step_s, 0.0) * test.passed
-        motion = self.motion if agrees else test.motion
+        motion = self.motion if agrees else max(self.motion, test.motion)
         grows = size > _GROWN * math.hypot(*self.first_miss) > 0.0
-        return Failure(*self[:3], largest, motion, size, grows, agrees, agreed_s, self.is_convicted or convicted)
+        verdicts = self.is_convicted or convicted, self.is_outvoted
+        return Failure(*self[:3], largest, motion, size, grows, agrees, agreed_s, *verdicts)
 
 
 class Life(NamedTuple):
@@ -155,6 +157,9 @@ class Life(NamedTuple):
 
     def readmitted(self) -> "Life":
         return Life(self.proof_s, ZERO, self.failed_ns, self.reset_ns)
+
+    def outvoted(self) -> "Life":
+        return self._replace(failure=self.failure and self.failure._replace(is_outvoted=True))
 
     def on_suspicion(self, onset_ns: int, now_ns: int, miss: float, motion: float) -> "Life":
         """Excluded on another source's evidence, until it has agreed for its probation."""

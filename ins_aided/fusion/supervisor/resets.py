@@ -1,6 +1,5 @@
 """The estimate gives way to a source: the covariance is inflated where the miss may lie, and the reading is fused."""
 
-import cmath
 import math
 from typing import Any, NamedTuple
 
@@ -8,26 +7,25 @@ import numpy as np
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
-from ins_aided.fusion.ekf.carrier import carried_nav
 from ins_aided.fusion.ekf.doubt import doubt_jump
 from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import Observation, update
 from ins_aided.fusion.supervisor import isolation
 from ins_aided.fusion.supervisor.disputes import open_dispute
+from ins_aided.fusion.supervisor.heading_disputes import LINEAR_RAD, doubt_heading
 from ins_aided.fusion.supervisor.isolation import Cause, Sources
+from ins_aided.fusion.supervisor.legs import leg_since
 from ins_aided.fusion.supervisor.life import RELAPSE_S, Failure, Life, life_of, put_life
 from ins_aided.fusion.supervisor.process_noise import Unsettled
 from ins_aided.fusion.supervisor.records import count_reset
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
-from ins_aided.strapdown.mechanisation import enu_from_nav_of, velocity_in
 
 _DRIFTED_TILT_RAD, _DRIFTED_HEADING_RAD = 0.005, 0.03
 _BIAS_STEP = np.repeat((0.005, 0.05), 3)  # rad/s and m/s², that a knock or a spell of wrong readings may have left
 _BIASES = slice(layout.GYRO_BIAS.start, layout.ACCEL_BIAS.stop)
-_LINEAR_RAD, _SCALE_SHARE = 0.3, 0.25
-_FOLLOWED_WITHIN_S = 0.5  # a drift that passes the gate leaves about this much of itself in the innovation
+_SHORTEST_LEG_NS = NS_PER_S // 2
 _KEPT_SUMS, _UNDONE_S = 4, 2.0
 _UNSETTLED_S = 1.0  # for which what has thrown the INS off may go on, before it counts as a lasting error
 _KNOCKED_SHARE = 0.25  # of vehicle.mounting_sigma_deg
@@ -38,7 +36,6 @@ class _Corrections(NamedTuple):
 
 
 class ImuAtFault(NamedTuple):
-    witness: str = ""  # the source of a yaw rate that has outvoted the gyro, and stands in for it while they disagree
     onset_ns: int = 0
     relapse_ns: int = NEVER_NS  # when two sensors last contradicted the INS together, not for the first time
 
@@ -103,10 +100,9 @@ def _inflate_for(
     variance = float(observation.residual @ observation.residual)
     if aid.provides is Provides.POSITION:
         if cause is Cause.DRIFT:
-            _allow_for_drift(estimate, failure, observation, sources)
+            _allow_for_drift(estimate, aid.name, failure, sources)
         estimate.inflate(layout.POSITION, np.full(3, variance))
     elif aid.provides is Provides.HEADING:
-        _exclude_gyro(estimate, sources)
         estimate.covariance[layout.HEADING, layout.HEADING] += variance
     elif aid.provides is not Provides.OTHER:
         estimate.inflate(layout.VELOCITY, np.full(3, variance))
@@ -141,7 +137,7 @@ def _doubt_the_ins(estimate: Estimate, failure: Failure, others: Sources, relaps
 def _doubt_attitude(estimate: Estimate, aid: Aid[Any], miss: float, with_biases: bool, with_mounting: bool) -> None:
     """For a miss that lasts or comes back, and so is no jolt."""
     crabs = aid.provides is Provides.CONSTRAINT
-    heading_rad = min(max(crabs * miss / max(estimate.speed_m_s, 1.0), _DRIFTED_HEADING_RAD), _LINEAR_RAD)
+    heading_rad = min(max(crabs * miss / max(estimate.speed_m_s, 1.0), _DRIFTED_HEADING_RAD), LINEAR_RAD)
     estimate.inflate(
         layout.ATTITUDE, np.square((_DRIFTED_TILT_RAD, _DRIFTED_TILT_RAD, heading_rad * estimate.heading_known))
     )
@@ -152,39 +148,33 @@ def _doubt_attitude(estimate: Estimate, aid: Aid[Any], miss: float, with_biases:
         estimate.inflate(layout.MOUNTING, np.full(2, knock_rad**2))
 
 
-def _allow_for_drift(estimate: Estimate, failure: Failure, observation: Observation, sources: Sources) -> None:
+def _allow_for_drift(estimate: Estimate, source: str, failure: Failure, sources: Sources) -> None:
     """Against odometry, a miss that only turns the track is the heading's, and any other the odometry's."""
-    grown_m, grown_s = complex(*observation.residual[:2]), _FOLLOWED_WITHIN_S
-    if failure.first_miss:
-        grown_m -= complex(*failure.first_miss[:2])
-        grown_s = max(estimate.stamp_ns - failure.first_ns, 1) / NS_PER_S
-    grows, drift_m_s = (
-        failure.grows or not failure.first_miss,
-        min(abs(grown_m) / grown_s, 1.0 + 2.0 * estimate.speed_m_s),
-    )
-    driven_m = complex(*(enu_from_nav_of(estimate.nav) @ velocity_in(carried_nav(estimate)))[:2]) * grown_s
-    only_turns = abs(abs(driven_m + grown_m) - abs(driven_m)) < min(0.5 * abs(grown_m), _SCALE_SHARE * abs(driven_m))
-    if grows and only_turns and estimate.has_odometry(2.0):
-        angle_rad = abs(cmath.phase((driven_m + grown_m) / driven_m))
-        doubted = _exclude_gyro(estimate, sources) or not isolation.heading_is_proven(estimate)
-        if doubted and angle_rad > _LINEAR_RAD:
-            estimate.heading_known = False  # the next metres give it again, however far off it is
-        else:
-            estimate.covariance[layout.HEADING, layout.HEADING] += min(angle_rad, _LINEAR_RAD) ** 2
+    leg = leg_since(estimate, source, min(failure.first_ns, estimate.stamp_ns - _SHORTEST_LEG_NS))
+    if leg is None:
         return
+    grows = failure.grows or not failure.first_miss
+    if grows and leg.only_turns and estimate.has_odometry(2.0):
+        if isolation.heading_is_proven(estimate):
+            doubt_heading(estimate, min(abs(leg.turn_rad), LINEAR_RAD))
+            return
+        doubt_heading(estimate, leg.turn_rad)
+        for aid in sources:  # a heading that has agreed with the estimate is as wrong
+            if (
+                aid.provides is Provides.HEADING
+                and abs(leg.turn_rad) > LINEAR_RAD
+                and estimate.is_backed_by(aid.name, 2.0)
+            ):
+                _exclude(estimate, aid, failure, abs(leg.turn_rad))
+        return
+    drift_m_s = min(abs(leg.departed_m) / leg.duration_s, 1.0 + 2.0 * estimate.speed_m_s)
     estimate.inflate(layout.VELOCITY, np.full(3, drift_m_s**2))
     if grows and estimate.carrier and not estimate.planar and isolation.is_precise(estimate):  # fixes now judge them
         for aid in sources:
-            if aid.name == estimate.carrier.name or aid.provides is Provides.CONSTRAINT:
-                evidence = failure.onset_ns, estimate.stamp_ns, drift_m_s, estimate.speed_m_s
-                put_life(estimate, aid.name, life_of(estimate, aid.name).on_suspicion(*evidence))
+            if aid.name == estimate.carrier.name or (aid.provides is Provides.CONSTRAINT and estimate.heading_known):
+                _exclude(estimate, aid, failure, drift_m_s)
 
 
-def _exclude_gyro(estimate: Estimate, sources: Sources) -> bool:
-    """If a second yaw rate has contradicted it too."""
-    if witness := isolation.failed_turn(estimate, sources):
-        life = life_of(estimate, witness.name)
-        life = life.on_suspicion(life.failed_ns, estimate.stamp_ns, 0.0, 0.0)
-        put_life(estimate, witness.name, life)
-        estimate.remember(ImuAtFault(witness.name, life.failure.onset_ns if life.failure else 0))
-    return witness is not None
+def _exclude(estimate: Estimate, aid: Aid[Any], evidence: Failure, miss: float) -> None:
+    life = life_of(estimate, aid.name).on_suspicion(evidence.onset_ns, estimate.stamp_ns, miss, estimate.speed_m_s)
+    put_life(estimate, aid.name, life.outvoted() if aid.provides is Provides.HEADING else life)

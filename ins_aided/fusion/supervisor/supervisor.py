@@ -10,20 +10,25 @@ from typing import Any
 
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.heading import HeadingAid
+from ins_aided.fusion.aids.magnetometer import Magnetometer
+from ins_aided.fusion.aids.nhc import NonHolonomic
 from ins_aided.fusion.aids.speed import SpeedAid
 from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import ABSOLUTE, Provides
 from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, update
-from ins_aided.fusion.supervisor import isolation, resets
+from ins_aided.fusion.supervisor import advice, isolation, resets
 from ins_aided.fusion.supervisor.carriage import Carriage
-from ins_aided.fusion.supervisor.imu import IMU, ImuHealth
+from ins_aided.fusion.supervisor.faults import IMU
+from ins_aided.fusion.supervisor.heading_disputes import STEERED_RAD_S, hear_heading, hear_position, hear_turn
+from ins_aided.fusion.supervisor.imu import ImuHealth
+from ins_aided.fusion.supervisor.legs import mark_position
 from ins_aided.fusion.supervisor.life import Life, Test, life_of, put_life, rules_for
 from ins_aided.fusion.supervisor.records import count_reset, is_after_silence, record
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import velocity_in
 
-_STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
 _TURNS_ALIKE_SHARE = 0.25
 
 
@@ -41,7 +46,10 @@ class Supervisor:
         life, step_s = life_of(estimate, aid.name), min(aid.interval_s(estimate), 1.0)
         if aid.provides is not Provides.TURN and is_after_silence(estimate, aid.name):
             life = Life()  # the estimate has drifted since, so earlier agreement says nothing about who is right
+        if aid.provides is Provides.POSITION:
+            mark_position(estimate, aid.name, observation)
         held, largest_nis = life.excluded and self._excludes, aid.gate_sigmas**2
+        held = held or (isinstance(aid, TurnRate) and aid.gyro_is_mute(estimate))
         considered = estimate.states.considered(self._shows(aid, estimate), aid.spared, *_held_level(aid, estimate))
         innovation = update(estimate, aid.name, observation, TEST_ONLY if held else largest_nis, considered)
         passed = innovation.mean_square <= largest_nis
@@ -50,7 +58,11 @@ class Supervisor:
             count_reset(estimate, aid.name)
         elif aid.sensor:
             test = self._test(aid, estimate, observation, innovation, step_s)
-            self._judge(aid, estimate, life.after(test), observation, reading)
+            put_life(estimate, aid.name, life.after(test))
+            _gather_advice(aid, estimate, test, reading)
+            if self._excludes:
+                self._follow_heading_dispute(aid, estimate, test)
+            self._judge(aid, estimate, life_of(estimate, aid.name), observation, reading)
         return passed and not held
 
     def yields(self, estimate: Estimate, odometry: SpeedAid[Any]) -> bool:
@@ -60,6 +72,14 @@ class Supervisor:
         doubted = (aid for aid in self.sources if aid is odometry or aid.provides is Provides.CONSTRAINT)
         lives = ((aid, life_of(estimate, aid.name)) for aid in doubted)
         return any(life.is_failing and isolation.is_backed(estimate, aid, life, self.sources) for aid, life in lives)
+
+    def _follow_heading_dispute(self, aid: Aid[Any], estimate: Estimate, test: Test) -> None:
+        if aid.provides is Provides.POSITION:
+            hear_position(estimate, aid.name, self.sources)
+        elif aid.provides is Provides.HEADING:
+            hear_heading(estimate, aid, test.miss[0], aid.gate_sigmas * test.noise, self.sources)
+        elif isinstance(aid, TurnRate) and IMU not in estimate.left_out:
+            hear_turn(estimate, aid, self.sources)
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
         cause = None
@@ -77,6 +97,8 @@ class Supervisor:
         """As what kind of source it may correct the states; None for all of them."""
         if not estimate.recall(Carriage).prefers_odometry:
             return None
+        if isinstance(aid, Magnetometer) and not aid.betters_gyro(estimate):
+            return Provides.CONSTRAINT
         if isolation.is_precise(estimate) and estimate.heading_known and estimate.is_placed(2.0):
             return None
         if aid.provides is Provides.POSITION:
@@ -106,10 +128,19 @@ class Supervisor:
         )
 
 
+def _gather_advice(aid: Aid[Any], estimate: Estimate, test: Test, reading: Any) -> None:
+    if (failure := life_of(estimate, aid.name).failure) is None:
+        return
+    if isinstance(aid, NonHolonomic):
+        advice.compare_constraint(estimate, failure.onset_ns, test.miss)
+    elif isinstance(aid, HeadingAid) and failure.is_outvoted and isolation.heading_is_proven(estimate):
+        advice.compare_heading(estimate, reading)
+
+
 def _turn_evidence(rate_rad_s: float, miss_rad_s: float) -> float:
     """Its gate is wide while its scale is unknown, so passing that proves little."""
     is_alike = abs(miss_rad_s) < _TURNS_ALIKE_SHARE * rate_rad_s
-    return min(rate_rad_s / _STEERED_RAD_S, 1.0) if is_alike else -(min(abs(miss_rad_s) / _STEERED_RAD_S, 1.0) ** 2)
+    return min(rate_rad_s / STEERED_RAD_S, 1.0) if is_alike else -(min(abs(miss_rad_s) / STEERED_RAD_S, 1.0) ** 2)
 
 
 def _held_level(aid: Aid[Any], estimate: Estimate) -> tuple[slice, ...]:

@@ -4,16 +4,21 @@ import math
 from typing import Any
 
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.doubt import follow_disputes
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import Provides
+from ins_aided.fusion.start.anchoring import is_off_the_map
 from ins_aided.fusion.supervisor import isolation
+from ins_aided.fusion.supervisor.advice import advice_on
 from ins_aided.fusion.supervisor.disputes import review_dispute
-from ins_aided.fusion.supervisor.faults import DISPUTED, DISTURBED, FROZEN, OUTVOTED, Finding, log_faults
-from ins_aided.fusion.supervisor.imu import IMU, ImuHealth
+from ins_aided.fusion.supervisor.faults import DISPUTED, DISTURBED, FROZEN, IMU, OUTVOTED, Finding, log_faults
+from ins_aided.fusion.supervisor.heading_disputes import GyroOutvoted, dispute_of
+from ins_aided.fusion.supervisor.imu import ImuHealth
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, UNTRUSTED_AFTER_RESET_S, Life, life_of, rules_for
 from ins_aided.fusion.supervisor.receiver import Reception
 from ins_aided.fusion.supervisor.resets import ImuAtFault, keep_corrections
+from ins_aided.fusion.supervisor.stuck_wheels import stuck_since_ns
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
@@ -26,8 +31,7 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
     isolation.prove_track(estimate, epoch.duration_s, sources)
     dispute, found = review_dispute(estimate), _without_witness(estimate)
     trusted = not (estimate.recall(ImuHealth).is_blind or dispute.aid)
-    misses = {Provides.SPEED: abs(dispute.miss_m_s), Provides.TURN: 0.0}
-    crab_rad = 0.0
+    miss_m_s, crab_rad = abs(dispute.miss_m_s), 0.0
     for aid in sources:
         life = life_of(estimate, aid.name)
         trusted = trusted and not _was_just_reset(estimate, life)
@@ -42,17 +46,30 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
             crab_rad = math.atan2(life.failure.miss, max(estimate.speed_m_s, 0.1))
         if kind == DISPUTED:  # wheels slip in turns so often that only a lasting slip casts doubt on the gyro
             trusted = trusted and (life.failure.agrees or (aid.provides is Provides.TURN and not lasts))
-            misses[aid.provides] = max(misses.get(aid.provides, 0.0), life.failure.miss)
+            miss_m_s = max(miss_m_s, life.failure.miss * (aid.provides is Provides.SPEED))
         is_plain = kind == OUTVOTED and isolation.is_proven(aid, life) and life.failure.is_convicted
         if (
             (lasts or is_plain)
             and life.failed_for_s >= rules_for(aid.provides).named_after_s
             and aid.has_a_say(estimate)
         ):
-            found.append(Finding(aid.sensor, aid.name, kind, life.failure.onset_ns))
-    follow_disputes(estimate, misses[Provides.SPEED], misses[Provides.TURN], crab_rad, epoch.duration_s)
+            found += _findings(estimate, aid, kind, life.failure.onset_ns)
+    follow_disputes(estimate, miss_m_s, abs(dispute_of(estimate).angle_rad), crab_rad, epoch.duration_s)
     log_faults(estimate, found)
-    estimate.trusted = trusted and not estimate.recall(isolation.TrackProof).is_awaited
+    estimate.trusted = trusted and not (estimate.recall(isolation.TrackProof).is_awaited or is_off_the_map(estimate))
+
+
+def _findings(estimate: Estimate, aid: Aid[Any], kind: str, onset_ns: int) -> list[Finding]:
+    """Where the IMU is as likely at fault, it is named too.
+
+    Positions show the track and not which way the vehicle faces. At a speed at which none is carried or drives
+    sideways, they cannot tell a skid from an IMU that has turned the estimate.
+    """
+    dispute = dispute_of(estimate)  # wheels that turn too much slip far more often than a gyro fails
+    against_gyro = kind == DISPUTED and dispute.aid == aid.name and dispute.slip_rad <= 0.0
+    if against_gyro or (aid.provides is Provides.CONSTRAINT and estimate.speed_m_s > isolation.CRAB_M_S):
+        return [Finding(sensor, aid.name, DISPUTED, onset_ns, against_imu=True) for sensor in (aid.sensor, IMU)]
+    return [Finding(aid.sensor, aid.name, kind, onset_ns, advice_on(estimate, aid))]
 
 
 def _without_witness(estimate: Estimate) -> list[Finding]:
@@ -61,11 +78,15 @@ def _without_witness(estimate: Estimate) -> list[Finding]:
     frozen_ns, at_fault = estimate.recall(ImuHealth).frozen_ns, estimate.recall(ImuAtFault)
     if reception.is_frozen:
         found.append(Finding("gnss", "", FROZEN, reception.since_ns))
+    if (stuck_ns := stuck_since_ns(estimate)) is not None:
+        found.append(Finding("wheel", "", FROZEN, stuck_ns))
     if mag.remark and mag.last_fused_ns and (mag.last_seen_ns or 0) - mag.last_fused_ns > _DISTURBED_NS:
         found.append(Finding("mag", "", DISTURBED, mag.last_fused_ns))
     if frozen_ns is not None:
         found.append(Finding(IMU, IMU, FROZEN, frozen_ns))
-    elif IMU in estimate.left_out or estimate.stamp_ns - at_fault.relapse_ns < NAMED_AFTER_S * NS_PER_S:
+    elif IMU in estimate.left_out:
+        found.append(Finding(IMU, IMU, OUTVOTED, estimate.recall(GyroOutvoted).onset_ns))
+    elif estimate.stamp_ns - at_fault.relapse_ns < NAMED_AFTER_S * NS_PER_S:
         found.append(Finding(IMU, IMU, OUTVOTED, at_fault.onset_ns))
     return found
 
@@ -88,6 +109,10 @@ def _kind_of_fault(estimate: Estimate, aid: Aid[Any], life: Life, sources: isola
     if aid.provides is Provides.POSITION:
         has_jumped = life.failure and not life.failure.grows and not isolation.has_dragged(estimate, aid, life)
         return OUTVOTED if proven and has_jumped else DISPUTED
-    if isolation.is_backed(estimate, aid, life, sources):
+    if life.failure and life.failure.is_outvoted:
         return OUTVOTED
-    return "" if turns and not proven else DISPUTED  # one that has never agreed is no witness against the gyro
+    if isinstance(aid, TurnRate):  # one that has never agreed is no witness against a gyro that is alive
+        return DISPUTED if proven or aid.gyro_is_mute(estimate) else ""
+    if aid.name == dispute_of(estimate).aid:
+        return DISPUTED
+    return OUTVOTED if isolation.is_backed(estimate, aid, life, sources) else DISPUTED
