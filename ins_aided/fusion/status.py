@@ -77,8 +77,8 @@ def fusion_warnings(fusion: Fusion, with_faults: bool = True, said: Sequence[str
         )
     if abs(zeroed_rad := estimate.recall(Muteness).turned_rad) > _ZEROED_RAD:
         warnings.append(
-            f"the z gyro has read exactly zero while the wheels turned by {abs(math.degrees(zeroed_rad)):.0f}°, and the "
-            "sigmas allow for that: if its firmware zeroes small rates, turn that off"
+            f"the z gyro has read exactly zero while the wheels turned by {abs(math.degrees(zeroed_rad)):.0f}°, and "
+            "the sigmas allow for that: if its firmware zeroes small rates, turn that off"
         )
     if estimate.body_from_imu is not None and not any(_MOUNTING in warning for warning in said):
         warnings.append(_turned_imu(estimate.body_from_imu, estimate.states.settings))

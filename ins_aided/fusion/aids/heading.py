@@ -27,8 +27,8 @@ class HeadingAid(Aid[Heading]):
     noise_factors = (0.25, 25.0)
 
     offset = State(
-        prior=math.radians(2.0),  # as well as two antennas are lined up by eye
-        within=(-0.2, 0.2),
+        prior=math.radians(4.0),  # two antennas are lined up by eye, and a compass has its declination
+        within=(-0.3, 0.3),
         shown_as=Quantity("Offset of the heading, beyond the setting", "°", scale=DEGREES),
     )
 

@@ -80,7 +80,8 @@ class TurnRate(Aid[Input]):
 
     def gyro_is_mute(self, estimate: Estimate) -> bool:
         """Exactly zero is no measurement: it is dead, or its firmware zeroes small rates."""
-        return abs(estimate.recall(self.Memory).gyro[2]) < _ROUNDING_RAD_S
+        sums = estimate.recall(self.Memory)
+        return sums.readings > 0 and abs(sums.gyro[2]) < _ROUNDING_RAD_S
 
     def gyro_repeats(self, estimate: Estimate) -> bool:
         sums = estimate.recall(self.Memory)

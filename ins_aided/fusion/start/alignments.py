@@ -11,11 +11,14 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import FixErrors
 from ins_aided.fusion.aids.magnetometer import Magnetometer
 from ins_aided.fusion.aids.map_pose import MapPoseAid
+from ins_aided.fusion.aids.odometry import OdometrySpeed
 from ins_aided.fusion.aids.pose_hint import PoseHintAid
+from ins_aided.fusion.aids.wheel import Wheel
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.states import ErrorState
 from ins_aided.fusion.start.anchoring import anchor_at, first_origin, turn_to_heading
 from ins_aided.fusion.supervisor.faults import FaultLog
+from ins_aided.fusion.supervisor.life import life_of, put_life
 from ins_aided.geometry.earth import Geodetic, TangentPlane
 from ins_aided.geometry.rotations import about_z, heading_between
 from ins_aided.sensors.epochs import Epoch
@@ -131,7 +134,12 @@ def _worth_keeping(estimate: Estimate, alignment: Alignment) -> bool:
 
 
 def _has_seen_its_speed(estimate: Estimate) -> bool:
-    return estimate.status("zvu").fused > 0
+    """Odometry that has been excluded before there was a heading has led it astray."""
+    return estimate.status("zvu").fused > 0 and (estimate.heading_known or not _excluded(estimate))
+
+
+def _excluded(estimate: Estimate) -> frozenset[str]:
+    return estimate.left_out & {Wheel.name, OdometrySpeed.name}
 
 
 def _start(alignment: Alignment, core: ErrorState) -> Estimate:
@@ -157,7 +165,7 @@ def _start(alignment: Alignment, core: ErrorState) -> Estimate:
 
 
 def _start_again(old: Estimate, alignment: Alignment, core: ErrorState) -> Estimate:
-    """Keeps the map, the aids' counts and the faults, and nothing else."""
+    """Keeps the map, the aids' counts, the faults and the exclusion of an odometry, and nothing else."""
     estimate = _start(alignment, core.with_states(old.states.places))
     estimate.body_from_imu = old.body_from_imu
     estimate.remember(old.recall(FaultLog))
@@ -169,6 +177,9 @@ def _start_again(old: Estimate, alignment: Alignment, core: ErrorState) -> Estim
         estimate.note(
             name, type(status)(status.fused, status.rejected, status.resets, noise_factor=status.noise_factor)
         )
+    for name in _excluded(old):
+        put_life(estimate, name, life_of(old, name))
+        estimate.note(name, old.status(name))
     if old.heading_known:
         status = estimate.status(NAME)
         estimate.note(NAME, status._replace(resets=status.resets + 1, remark="GNSS motion contradicted the heading"))

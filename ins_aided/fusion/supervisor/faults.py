@@ -9,7 +9,6 @@ from ins_aided.sensors.samples import NS_PER_S
 
 _SAME_FAULT_NS = 10 * NS_PER_S  # one that comes back within this has not been away
 _MOST_KEPT = 1000
-_NEITHER = "and no other sensor can tell which is wrong"
 FROZEN, OUTVOTED, DISPUTED, DISTURBED = "frozen", "outvoted", "disputed", "disturbed"
 IMU = "imu"
 
@@ -88,7 +87,8 @@ def clear_of_dispute(estimate: Estimate, sensor: str) -> None:
     """A third sensor has taken its side, so it was never at fault. The other side stays named, and outvoted."""
     faults = estimate.recall(FaultLog).faults
     row = _last_row(faults, sensor)
-    if row >= 0 and faults[row].kind == DISPUTED and _NEITHER in faults[row].message:
+    is_recent = row >= 0 and estimate.stamp_ns - (faults[row].end_ns or estimate.stamp_ns) < _SAME_FAULT_NS
+    if is_recent and faults[row].kind == DISPUTED:
         estimate.remember(FaultLog((*faults[:row], *faults[row + 1 :]), None))
 
 
@@ -102,7 +102,7 @@ def _message_of(finding: Finding) -> str:
         return message
     what, mend = _WORDS.get(aid) or _WORDS.get(sensor) or (f"{sensor} contradicts", "check it")
     if against_imu:
-        return f"{what} the IMU, {_NEITHER}: {mend}; as for the IMU, {_WORDS[IMU][1]}"
+        return f"{what} the IMU, and no other sensor can tell which is wrong: {mend}; as for the IMU, {_WORDS[IMU][1]}"
     if kind == DISPUTED:
         return f"{what} another sensor, and no third can settle it, so the pose is not trusted: {advice or mend}"
     return f"{what} the other sensors, which go on alone: {advice or mend}"

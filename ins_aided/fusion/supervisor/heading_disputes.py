@@ -24,6 +24,7 @@ STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
 _APART_M, _APART_SIGMAS = 0.2, 5.0  # a skid in a turn moves the vehicle by the first
 _UNDER_WAY_SHARE = 0.1  # of that, before which the positions' departure is left over from the turn
 _FASTEST_TURN_RAD_S = 12.0  # two turns a second: no base does that
+_BEYOND_SLIP_SHARE = 0.3  # of the miss
 _NEARER = 0.5  # than the other side, for the third sensor to have taken one
 
 
@@ -71,7 +72,9 @@ def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
         estimate.remember(Muteness(estimate.recall(Muteness).turned_rad + own_rad_s * duration_s))
     if (dispute := _opened(estimate, aid.name)).aid == aid.name and (is_mute or mirrors or is_proven(aid, life)):
         turned_rad = (own_rad_s - by_gyro_rad_s) * duration_s
-        may_be_slip = aid.slips and by_gyro_rad_s * turned_rad > -_NEARER * turned_rad**2 / duration_s
+        least_rad_s, most_rad_s = sorted((0.0, own_rad_s))  # that the vehicle turns on wheels that slip
+        beyond_rad_s = max(least_rad_s - by_gyro_rad_s, by_gyro_rad_s - most_rad_s)
+        may_be_slip = aid.slips and beyond_rad_s < _BEYOND_SLIP_SHARE * abs(own_rad_s - by_gyro_rad_s)
         slip_rad = dispute.slip_rad + abs(turned_rad) * (1 if may_be_slip and not aid.gyro_repeats(estimate) else -1)
         estimate.remember(dispute._replace(angle_rad=dispute.angle_rad + turned_rad, slip_rad=slip_rad))
 

@@ -115,9 +115,18 @@ def _position_can_judge(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
     miss_m_s = life.failure.largest_miss
     # Rough fixes take seconds to tell. Meanwhile the one whose speed has leapt is the likelier to be wrong.
     ins_has_leapt = math.dist(estimate.velocity_nav, life.agreed_velocity) > 0.5 * miss_m_s and not is_precise(estimate)
-    by_distance = aid.provides is Provides.SPEED and not life.failure.first_miss  # which needs no heading
-    can_tell = estimate.heading_known or by_distance
+    can_tell = estimate.heading_known or _is_out_by_distance(aid, life)
     return can_tell and position_sigma_m(estimate) < miss_m_s * _JUDGED_WITHIN_S and not ins_has_leapt
+
+
+def can_vouch_for(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
+    """Without a heading, the INS has not yet learnt the speed from the positions that have excluded an odometry."""
+    return estimate.heading_known or not (_is_out_by_distance(aid, life) and estimate.is_placed(2.0))
+
+
+def _is_out_by_distance(aid: Aid[Any], life: Life) -> bool:
+    """On the evidence of positions, which needs no heading."""
+    return aid.provides is Provides.SPEED and life.failure is not None and not life.failure.first_miss
 
 
 def _turn_is_disputed(estimate: Estimate, sources: Sources) -> bool:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.update import Observation
+from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import ecef_from_nav_of, enu_from_nav_of, position_ecef_of
@@ -21,6 +22,8 @@ class Leg(NamedTuple):
     duration_s: float
     driven_m: complex  # by dead reckoning
     departed_m: complex  # how much further the positions have moved
+    climbed_m: float  # likewise
+    by_odometry: bool  # throughout
 
     @property
     def turn_rad(self) -> float:
@@ -41,6 +44,7 @@ class _Mark(NamedTuple):
     nav: Array
     corrections: Array
     observation: Observation
+    by_odometry: bool
 
 
 def mark_position(estimate: Estimate, aid: str, observation: Observation) -> None:
@@ -49,7 +53,10 @@ def mark_position(estimate: Estimate, aid: str, observation: Observation) -> Non
     if marks and (marks[-1].breaks, len(marks[-1].corrections)) != (estimate.breaks, estimate.states.size):
         marks = ()
     crowded = len(marks) > 2 and marks[-2].stamp_ns - marks[-3].stamp_ns < _SPACING_NS
-    mark = _Mark(estimate.stamp_ns, estimate.breaks, estimate.nav.copy(), estimate.corrections, observation)
+    by_odometry = bool(estimate.carrier) if estimate.recall(Carriage).prefers_odometry else estimate.has_odometry(2.0)
+    mark = _Mark(
+        estimate.stamp_ns, estimate.breaks, estimate.nav.copy(), estimate.corrections, observation, by_odometry
+    )
     estimate.memories[_Mark, aid] = (*marks[:-2], marks[-1], mark) if crowded else (*marks[1 - _KEPT :], mark)
 
 
@@ -62,5 +69,9 @@ def leg_since(estimate: Estimate, aid: str, start_ns: int) -> Leg | None:
     corrected, (residual, jacobian, *_) = last.corrections - first.corrections, last.observation
     moved_m = (position_ecef_of(last.nav) - position_ecef_of(first.nav)) @ ecef_from_nav_of(last.nav)
     driven_m = enu_from_nav_of(last.nav) @ (moved_m - corrected[layout.POSITION])
-    departed_m = residual[:2] - first.observation.residual[:2] + jacobian[:2] @ corrected
-    return Leg((last.stamp_ns - first.stamp_ns) / NS_PER_S, complex(*driven_m[:2]), complex(*departed_m))
+    rows = min(len(residual), len(first.observation.residual))
+    departed_m = residual[:rows] - first.observation.residual[:rows] + jacobian[:rows] @ corrected
+    climbed_m = departed_m[2] * jacobian[2, layout.HEIGHT.start] if rows > 2 else 0.0  # a pose has its yaw there
+    by_odometry = all(mark.by_odometry for mark in (*earlier, last) if mark.stamp_ns >= first.stamp_ns)
+    duration_s = (last.stamp_ns - first.stamp_ns) / NS_PER_S
+    return Leg(duration_s, complex(*driven_m[:2]), complex(*departed_m[:2]), climbed_m, by_odometry)

@@ -154,7 +154,7 @@ def _allow_for_drift(estimate: Estimate, source: str, failure: Failure, sources:
     if leg is None:
         return
     grows = failure.grows or not failure.first_miss
-    if grows and leg.only_turns and estimate.has_odometry(2.0):
+    if grows and leg.only_turns and leg.by_odometry:
         if isolation.heading_is_proven(estimate):
             doubt_heading(estimate, min(abs(leg.turn_rad), LINEAR_RAD))
             return
@@ -168,7 +168,8 @@ def _allow_for_drift(estimate: Estimate, source: str, failure: Failure, sources:
                 _exclude(estimate, aid, failure, abs(leg.turn_rad))
         return
     drift_m_s = min(abs(leg.departed_m) / leg.duration_s, 1.0 + 2.0 * estimate.speed_m_s)
-    estimate.inflate(layout.VELOCITY, np.full(3, drift_m_s**2))
+    climb_m_s = min(abs(leg.climbed_m) / leg.duration_s, 1.0)
+    estimate.inflate(layout.VELOCITY, np.square((drift_m_s, drift_m_s, max(drift_m_s, climb_m_s))))
     if grows and estimate.carrier and not estimate.planar and isolation.is_precise(estimate):  # fixes now judge them
         for aid in sources:
             if aid.name == estimate.carrier.name or (aid.provides is Provides.CONSTRAINT and estimate.heading_known):

@@ -21,7 +21,13 @@ from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, upda
 from ins_aided.fusion.supervisor import advice, isolation, resets
 from ins_aided.fusion.supervisor.carriage import Carriage
 from ins_aided.fusion.supervisor.faults import IMU
-from ins_aided.fusion.supervisor.heading_disputes import STEERED_RAD_S, hear_heading, hear_position, hear_turn
+from ins_aided.fusion.supervisor.heading_disputes import (
+    STEERED_RAD_S,
+    GyroOutvoted,
+    hear_heading,
+    hear_position,
+    hear_turn,
+)
 from ins_aided.fusion.supervisor.imu import ImuHealth
 from ins_aided.fusion.supervisor.legs import mark_position
 from ins_aided.fusion.supervisor.life import Life, Test, life_of, put_life, rules_for
@@ -78,13 +84,15 @@ class Supervisor:
             hear_position(estimate, aid.name, self.sources)
         elif aid.provides is Provides.HEADING:
             hear_heading(estimate, aid, test.miss[0], aid.gate_sigmas * test.noise, self.sources)
-        elif isinstance(aid, TurnRate) and IMU not in estimate.left_out:
+        elif isinstance(aid, TurnRate) and not estimate.recall(GyroOutvoted).witness:
             hear_turn(estimate, aid, self.sources)
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
         cause = None
         if life.is_biased and aid.provides is Provides.POSITION and isolation.has_drifted(estimate, self.sources):
             life, cause = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0), isolation.Cause.DRIFT
+        elif life.excluded and not isolation.can_vouch_for(estimate, aid, life):
+            life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, 0.0)
         elif life.excluded and life.may_return(rules_for(aid.provides), self._excludes):
             life = life.readmitted()
         elif life.failure:

@@ -104,7 +104,9 @@ def _bears_on_the_track(estimate: Estimate, aid: Aid[Any]) -> bool:
 def _kind_of_fault(estimate: Estimate, aid: Aid[Any], life: Life, sources: isolation.Sources) -> str:
     """Of an excluded source; empty where that says nothing against it or the estimate."""
     turns, proven = aid.provides is Provides.TURN, isolation.is_proven(aid, life)
-    if not isolation.is_present(estimate, aid) or (turns and IMU in estimate.left_out):
+    if not isolation.is_present(estimate, aid) or (
+        turns and (IMU in estimate.left_out or estimate.recall(GyroOutvoted).witness)
+    ):
         return ""
     if aid.provides is Provides.POSITION:
         has_jumped = life.failure and not life.failure.grows and not isolation.has_dragged(estimate, aid, life)

@@ -51,7 +51,10 @@ def judge(traces: Traces, settings: Settings, widest_offset_s: float) -> Verdict
     gnss = gnss.later_by(offsets_s["gnss"]) if gnss and "gnss" in offsets_s else gnss
     wheel = wheel.later_by(offsets_s["wheel"]) if wheel and "wheel" in offsets_s else wheel
     if gnss and up is not None and "nhc" in settings.aids:
-        gyro_factor = _check_gyro_scale(imu, gnss.at(seconds), settings, verdicts) or gyro_factor
+        course = gnss.at(seconds)
+        if wheel:  # the fixes of a parked vehicle wander, and that is no turn
+            course.turn_rate[np.abs(wheel.at(seconds).speed) < 1e-3] = np.nan
+        gyro_factor = _check_gyro_scale(imu, course, settings, verdicts) or gyro_factor
     force_finding = verdicts.findings["force"]
     if force_finding and force_finding.mend == {"imu.accel_unit": "g"} and 0.08 < gyro_factor < 0.125:
         # At 10 Hz only the gyros tell increments from a force in g.

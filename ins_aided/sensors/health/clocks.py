@@ -14,6 +14,8 @@ LEARNT_DELAY_S = 0.7  # the filter finds a smaller offset by itself
 _LEAST_OVERLAP_S = 25.0
 # By how much a match must beat any other, or the motion merely repeats itself.
 _CLEARLY = 18.0
+# An offset is advised only if the signals then look alike, and leave less than this share of their present misfit.
+_LEAST_CORRELATION, _SURE_CORRELATION, _BETTER = 0.6, 0.9, 0.75
 _SAME_PEAK_S = 5.0
 # A window may hold only one start from rest, and wheels that read zero at a crawl then seem a second late.
 _LEAST_IN_A_WINDOW_S = 1.5
@@ -62,7 +64,10 @@ def check_clocks(
 
 def _clock_offsets(imu: Motion, gnss: Motion | None, wheel: Motion | None, widest_s: float) -> dict[str, float]:
     def offset(reference: Motion, other: Motion, *pairs: Pair) -> float | None:
-        return _offset(other.seconds[0] - reference.seconds[0], pairs, widest_s)
+        starts_s, ends_s = other.seconds[[0, -1]] - reference.seconds[[0, -1]]
+        # Sensors that began and ended together are on one clock, unless the recording was cut by their stamps.
+        least = _SURE_CORRELATION if max(abs(starts_s), abs(ends_s)) < _LEAST_IN_A_WINDOW_S else _LEAST_CORRELATION
+        return _offset(starts_s, pairs, widest_s, least)
 
     force = detrended(imu.acceleration)
     gnss_s = wheel_s = between_s = None
@@ -94,14 +99,16 @@ def _chained(first_s: float, second_s: float) -> float | None:
     return None if max(abs(first_s), abs(second_s)) <= LEARNT_DELAY_S < abs(first_s + second_s) else first_s + second_s
 
 
-def _offset(starts_apart_s: float, pairs: Sequence[Pair], widest_s: float) -> float | None:
+def _offset(starts_apart_s: float, pairs: Sequence[Pair], widest_s: float, least_correlation: float) -> float | None:
     """What to add to the other sensor's stamps, whose grid starts that much after the reference's. None if unclear."""
     offsets_s = np.arange(1 - len(pairs[0].other), len(pairs[0].reference)) * STEP_S - starts_apart_s
     # Twice the log-likelihood of a match against none. The floor is the error of the models themselves.
-    evidence = np.zeros(len(offsets_s))
+    evidence, closest = np.zeros(len(offsets_s)), np.zeros(len(offsets_s))
     for pair in pairs:
         known_s = min(np.isfinite(pair.reference).sum(), np.isfinite(pair.other).sum()) * STEP_S
-        evidence -= known_s / pair.memory_s * np.log(1.0 - 0.99 * _correlation(pair) ** 2)
+        correlation = _correlation(pair)
+        evidence -= known_s / pair.memory_s * np.log(1.0 - 0.99 * correlation**2)
+        closest = np.maximum(closest, correlation)
     evidence[np.abs(offsets_s) > widest_s] = 0.0
     best = int(evidence.argmax())
     if not 0 < best < len(evidence) - 1 or evidence[best] < _CLEARLY:
@@ -112,7 +119,27 @@ def _offset(starts_apart_s: float, pairs: Sequence[Pair], widest_s: float) -> fl
         return offset_s
     rivals = (np.abs(offsets_s - offset_s) > _SAME_PEAK_S) | (np.abs(offsets_s) < LEARNT_DELAY_S)
     rival = evidence[rivals].max(initial=0.0)
-    return offset_s if at - rival > max(_CLEARLY, 0.1 * at) else None
+    if at - rival <= max(_CLEARLY, 0.1 * at) or closest[best] < least_correlation:
+        return None
+    unmoved = int(np.abs(offsets_s).argmin())
+    telling = [pair for pair in pairs if _misfit(pair, best) < math.inf]
+    return offset_s if any(_misfit(pair, best) < _BETTER * _misfit(pair, unmoved) for pair in telling) else None
+
+
+def _misfit(pair: Pair, shift: int) -> float:
+    """The variance of the other that the reference leaves unexplained, at an index of `_correlation`.
+
+    Unlike a correlation, it is small where both sensors agree that nothing happens.
+    """
+    rows = np.arange(len(pair.other)) + shift + 1 - len(pair.other)
+    inside = (rows >= 0) & (rows < len(pair.reference))
+    reference, other = pair.reference[rows[inside]], pair.other[inside]
+    known = np.isfinite(reference) & np.isfinite(other)
+    if known.sum() * STEP_S < _LEAST_OVERLAP_S:
+        return math.inf
+    reference, other = reference[known] - reference[known].mean(), other[known] - other[known].mean()
+    explained = abs(np.vdot(reference, other)) ** 2 / (np.vdot(reference, reference).real + 1e-30)
+    return float((np.vdot(other, other).real - explained) / len(other))
 
 
 def _correlation(pair: Pair) -> Signal:

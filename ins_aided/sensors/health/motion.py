@@ -186,13 +186,16 @@ def check_wheels(
             without("wheel", settings),
         )
         return
-    rolling = moving & np.isfinite(wheel.speed)
-    if rolling.sum() * STEP_S < 8.0:
+    if not (known := moving & np.isfinite(wheel.speed)).any():
         return
-    ratio = float(np.median(np.abs(wheel.speed[rolling]) / speed[rolling]))
+    # Chosen by the wheels: the moments at which noisy fixes are fastest would make any wheels seem slow.
+    rolling = np.isfinite(speed) & (np.abs(wheel.speed) > 0.7 * np.median(np.abs(wheel.speed[known])))
+    if (rolling & moving).sum() < max(8.0 / STEP_S, 0.7 * rolling.sum()):
+        return
+    low, ratio, high = np.percentile(np.abs(wheel.speed[rolling]) / (speed[rolling] + 1e-9), (25, 50, 75)).tolist()
     verdicts.measured["wheel speed"] = f"{ratio:.1%} of the speed of the fixes"
     cause = ""
-    if not 0.75 < ratio < 1.3:
+    if (high < 0.8 or low > 1.25) and high - low < 0.4 * ratio:  # a wrong radius or unit is one steady factor
         unit = next((unit for unit, factor in _SPEED_UNITS.items() if abs(ratio / factor - 1.0) < 0.06), "")
         guess = f"it is in {unit}" if unit else "the wheel radius or the unit is wrong"
         cause = f"wheel speed is {ratio:.2f} times that of the fixes: {guess}; give m/s"
