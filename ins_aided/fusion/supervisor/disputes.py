@@ -15,6 +15,7 @@ from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, Life
 from ins_aided.sensors.samples import NS_PER_S
 
 _LONGEST_NS = 30 * NS_PER_S
+_MISSES_OF_WHEELS = 2
 _CANCELLED_SHARE, _LASTING_SHARE = 0.5, 0.6
 _RESTED_NS = 3 * NS_PER_S // 2  # by when the opposite miss has shown, if the wheels stopped and the robot did not
 
@@ -25,6 +26,12 @@ class Dispute(NamedTuple):
     miss_m_s: float = 0.0  # forward
     began_at_rest: bool = False
     awaits_position: bool = False
+    misses: int = 1  # that have not cancelled
+
+    @property
+    def may_be_imu(self) -> bool:
+        """Wheels that slip or die miss once. An IMU that has gone wrong drifts away again after each reset."""
+        return self.misses > _MISSES_OF_WHEELS
 
 
 def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Observation) -> None:
@@ -44,7 +51,8 @@ def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Obs
     elif abs(before.miss_m_s + miss_m_s) < _CANCELLED_SHARE * abs(before.miss_m_s):
         estimate.remember(Dispute())
     else:
-        estimate.remember(before._replace(miss_m_s=before.miss_m_s + miss_m_s))
+        miss_m_s = before.miss_m_s + miss_m_s * (not before.may_be_imu)
+        estimate.remember(before._replace(miss_m_s=miss_m_s, misses=before.misses + 1))
 
 
 def review_dispute(estimate: Estimate) -> Dispute:

@@ -18,6 +18,7 @@ from ins_aided.fusion.supervisor.isolation import Sources, await_proof, is_preci
 from ins_aided.fusion.supervisor.legs import leg_since
 from ins_aided.fusion.supervisor.life import life_of, put_life
 from ins_aided.geometry.rotations import wrap
+from ins_aided.sensors.samples import NS_PER_S
 
 LINEAR_RAD = 0.3  # a larger error of the heading is beyond the filter's linearisation
 STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
@@ -25,6 +26,7 @@ _APART_M, _APART_SIGMAS = 0.2, 5.0  # a skid in a turn moves the vehicle by the 
 _UNDER_WAY_SHARE = 0.1  # of that, before which the positions' departure is left over from the turn
 _FASTEST_TURN_RAD_S = 12.0  # two turns a second: no base does that
 _BEYOND_SLIP_SHARE = 0.3  # of the miss
+_COURSE_NS, _COURSE_SIGMAS = 2 * NS_PER_S, 3.0
 _NEARER = 0.5  # than the other side, for the third sensor to have taken one
 
 
@@ -38,6 +40,10 @@ class HeadingDispute(NamedTuple):
     parted_m: complex = 0j
     departed_m: complex = 0j
     slip_rad: float = 0.0  # of the misses: those in which wheels turned more than the gyro, less the others
+
+
+class Course(NamedTuple):
+    miss_rad: float = 0.0  # by which precise positions have lately run off the heading, if that is beyond their noise
 
 
 class Muteness(NamedTuple):
@@ -94,6 +100,7 @@ def hear_heading(estimate: Estimate, aid: Aid[Any], miss_rad: float, gate_rad: f
 
 
 def hear_position(estimate: Estimate, aid: str, sources: Sources) -> None:
+    _compare_course(estimate, aid)
     dispute = dispute_of(estimate)
     if not (dispute.aid and estimate.heading_known and (leg := leg_since(estimate, aid, estimate.stamp_ns))):
         return
@@ -118,6 +125,14 @@ def doubt_heading(estimate: Estimate, angle_rad: float) -> None:
         estimate.heading_known = False  # the next metres give it again, however far off it is
     else:
         estimate.covariance[layout.HEADING, layout.HEADING] += angle_rad**2
+
+
+def _compare_course(estimate: Estimate, aid: str) -> None:
+    """A heading that is wrong by many sigmas is followed only slowly, and the sigma must cover that meanwhile."""
+    can_tell = estimate.carrier and estimate.heading_known and not estimate.stationary and is_precise(estimate)
+    leg = leg_since(estimate, aid, estimate.stamp_ns - _COURSE_NS) if can_tell else None
+    is_off = leg and leg.only_turns and abs(leg.departed_m) > _COURSE_SIGMAS * position_sigma_m(estimate)
+    estimate.remember(Course(abs(leg.turn_rad) if leg and is_off else 0.0))
 
 
 def _opened(estimate: Estimate, aid: str) -> HeadingDispute:

@@ -44,6 +44,10 @@ class TrackProof(NamedTuple):
     is_awaited: bool = False  # dead reckoning has been found wrong, by more than the sigmas may cover
 
 
+class Dragged(NamedTuple):
+    stamp_ns: int = NEVER_NS  # when a position's innovations were last biased
+
+
 def await_proof(estimate: Estimate) -> None:
     if Provides.POSITION in estimate.backed_ns:
         estimate.remember(TrackProof(0.0, (estimate.turns, estimate.gap_ns), True))
@@ -87,7 +91,8 @@ def has_drifted(estimate: Estimate, sources: Sources) -> bool:
 def has_dragged(estimate: Estimate, aid: Aid[Any], life: Life) -> bool:
     """Whether the estimate has lately followed this position further than it should, so that a jump may be back."""
     wanders = estimate.recall(Doubt).heading_factor > _DRAGGING_FACTOR
-    return aid.provides is Provides.POSITION and (wanders or estimate.stamp_ns - life.reset_ns < _DRAGGED_NS)
+    followed_ns = max(life.reset_ns, estimate.recall(Dragged).stamp_ns)
+    return aid.provides is Provides.POSITION and (wanders or estimate.stamp_ns - followed_ns < _DRAGGED_NS)
 
 
 def is_proven(aid: Aid[Any], life: Life) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.turn_rate import TurnRate
-from ins_aided.fusion.ekf.doubt import follow_disputes
+from ins_aided.fusion.ekf.doubt import doubt_jump, follow_disputes
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.start.anchoring import is_off_the_map
@@ -13,7 +13,7 @@ from ins_aided.fusion.supervisor import isolation
 from ins_aided.fusion.supervisor.advice import advice_on
 from ins_aided.fusion.supervisor.disputes import review_dispute
 from ins_aided.fusion.supervisor.faults import DISPUTED, DISTURBED, FROZEN, IMU, OUTVOTED, Finding, log_faults
-from ins_aided.fusion.supervisor.heading_disputes import GyroOutvoted, dispute_of
+from ins_aided.fusion.supervisor.heading_disputes import Course, GyroOutvoted, dispute_of
 from ins_aided.fusion.supervisor.imu import ImuHealth
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, UNTRUSTED_AFTER_RESET_S, Life, life_of, rules_for
 from ins_aided.fusion.supervisor.receiver import Reception
@@ -37,8 +37,10 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
         trusted = trusted and not _was_just_reset(estimate, life)
         if life.is_biased and not life.excluded and _bears_on_the_track(estimate, aid):
             isolation.await_proof(estimate)
+            if aid.provides is Provides.POSITION:
+                estimate.remember(isolation.Dragged(estimate.stamp_ns))
         if aid.name == dispute.aid and estimate.stamp_ns - dispute.onset_ns >= NAMED_AFTER_S * NS_PER_S:
-            found.append(Finding(aid.sensor, aid.name, DISPUTED, dispute.onset_ns))
+            found += _disputed(aid, dispute.onset_ns, dispute.may_be_imu)
         if not (life.excluded and life.failure and (kind := _kind_of_fault(estimate, aid, life, sources))):
             continue
         lasts = life.failed_for_s >= NAMED_AFTER_S
@@ -47,13 +49,17 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
         if kind == DISPUTED:  # wheels slip in turns so often that only a lasting slip casts doubt on the gyro
             trusted = trusted and (life.failure.agrees or (aid.provides is Provides.TURN and not lasts))
             miss_m_s = max(miss_m_s, life.failure.miss * (aid.provides is Provides.SPEED))
-        is_plain = kind == OUTVOTED and isolation.is_proven(aid, life) and life.failure.is_convicted
+            if aid.provides is Provides.POSITION and not life.failure.agrees:  # it may fall silent before it is settled
+                doubt_jump(estimate, life.failure.miss)
+        # What is tested against the INS must last, for the fixes to have cleared that.
+        is_plain = kind == OUTVOTED and aid.provides is Provides.POSITION and life.failure.is_convicted
         if (
             (lasts or is_plain)
             and life.failed_for_s >= rules_for(aid.provides).named_after_s
             and aid.has_a_say(estimate)
         ):
             found += _findings(estimate, aid, kind, life.failure.onset_ns)
+    crab_rad = max(crab_rad, estimate.recall(Course).miss_rad * estimate.is_placed(2.0))
     follow_disputes(estimate, miss_m_s, abs(dispute_of(estimate).angle_rad), crab_rad, epoch.duration_s)
     log_faults(estimate, found)
     estimate.trusted = trusted and not (estimate.recall(isolation.TrackProof).is_awaited or is_off_the_map(estimate))
@@ -66,10 +72,16 @@ def _findings(estimate: Estimate, aid: Aid[Any], kind: str, onset_ns: int) -> li
     sideways, they cannot tell a skid from an IMU that has turned the estimate.
     """
     dispute = dispute_of(estimate)  # wheels that turn too much slip far more often than a gyro fails
-    against_gyro = kind == DISPUTED and dispute.aid == aid.name and dispute.slip_rad <= 0.0
-    if against_gyro or (aid.provides is Provides.CONSTRAINT and estimate.speed_m_s > isolation.CRAB_M_S):
-        return [Finding(sensor, aid.name, DISPUTED, onset_ns, against_imu=True) for sensor in (aid.sensor, IMU)]
+    against_gyro = dispute.aid == aid.name and dispute.slip_rad <= 0.0
+    crabs = aid.provides is Provides.CONSTRAINT and estimate.speed_m_s > isolation.CRAB_M_S
+    if crabs or (kind == DISPUTED and (against_gyro or aid.provides is Provides.SPEED)):
+        return _disputed(aid, onset_ns, True)
     return [Finding(aid.sensor, aid.name, kind, onset_ns, advice_on(estimate, aid))]
+
+
+def _disputed(aid: Aid[Any], onset_ns: int, against_imu: bool) -> list[Finding]:
+    sensors = (aid.sensor, IMU) if against_imu else (aid.sensor,)
+    return [Finding(sensor, aid.name, DISPUTED, onset_ns, against_imu=against_imu) for sensor in sensors]
 
 
 def _without_witness(estimate: Estimate) -> list[Finding]:
