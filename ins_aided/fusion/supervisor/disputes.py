@@ -12,6 +12,8 @@ from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.fusion.supervisor.carriage import Carriage, count_of, odometry_stands
 from ins_aided.fusion.supervisor.life import NAMED_AFTER_S, Life
+from ins_aided.fusion.supervisor.stuck_wheels import has_calmed
+from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
 _LONGEST_NS = 30 * NS_PER_S
@@ -55,16 +57,16 @@ def open_dispute(estimate: Estimate, aid: Aid[Any], life: Life, observation: Obs
         estimate.remember(before._replace(miss_m_s=miss_m_s, misses=before.misses + 1))
 
 
-def review_dispute(estimate: Estimate) -> Dispute:
+def review_dispute(estimate: Estimate, epoch: Epoch) -> Dispute:
     """Call it for each epoch."""
     if not (dispute := estimate.recall(Dispute)).aid:
         return dispute
     still_ns = estimate.recall(Carriage).still_since_ns
     has_rested = still_ns is not None and estimate.stamp_ns - still_ns > _RESTED_NS
     has_changed = not odometry_stands(estimate) if dispute.began_at_rest else has_rested
-    over = (
-        has_changed or estimate.is_backed(Provides.NO_MOTION, 0.0) or estimate.stamp_ns - dispute.onset_ns > _LONGEST_NS
-    )
+    # On a smooth floor, rolling on dead wheels looks like a stop.
+    stands = estimate.is_backed(Provides.NO_MOTION, 0.0) and (has_calmed(estimate, epoch) or not dispute.began_at_rest)
+    over = has_changed or stands or estimate.stamp_ns - dispute.onset_ns > _LONGEST_NS
     if estimate.is_placed(0.0) if dispute.awaits_position else over:
         estimate.remember(dispute := Dispute())
     return dispute

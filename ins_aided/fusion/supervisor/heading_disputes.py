@@ -129,10 +129,12 @@ def doubt_heading(estimate: Estimate, angle_rad: float) -> None:
 
 def _compare_course(estimate: Estimate, aid: str) -> None:
     """A heading that is wrong by many sigmas is followed only slowly, and the sigma must cover that meanwhile."""
-    can_tell = estimate.carrier and estimate.heading_known and not estimate.stationary and is_precise(estimate)
-    leg = leg_since(estimate, aid, estimate.stamp_ns - _COURSE_NS) if can_tell else None
-    is_off = leg and leg.only_turns and abs(leg.departed_m) > _COURSE_SIGMAS * position_sigma_m(estimate)
-    estimate.remember(Course(abs(leg.turn_rad) if leg and is_off else 0.0))
+    if not (estimate.carrier and estimate.heading_known and is_precise(estimate)):
+        estimate.remember(Course())
+    elif not estimate.stationary and (leg := leg_since(estimate, aid, estimate.stamp_ns - _COURSE_NS)):
+        noise_m = _COURSE_SIGMAS * position_sigma_m(estimate)
+        if abs(leg.driven_m) * LINEAR_RAD > noise_m:  # else the last verdict stands
+            estimate.remember(Course(abs(leg.turn_rad) * (leg.only_turns and abs(leg.departed_m) > noise_m)))
 
 
 def _opened(estimate: Estimate, aid: str) -> HeadingDispute:

@@ -15,13 +15,13 @@ from ins_aided.fusion.ekf.doubt import Doubt
 from ins_aided.fusion.ekf.estimate import NEVER_NS, Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.supervisor.carriage import Carriage
-from ins_aided.fusion.supervisor.life import UNPROVEN_PATIENCE_S, Life, life_of, rules_for
+from ins_aided.fusion.supervisor.life import RELAPSE_S, UNPROVEN_PATIENCE_S, Life, life_of, rules_for
 from ins_aided.sensors.samples import NS_PER_S
 
 Sources = Sequence[Aid[Any]]
 _PRESENT_NS = 5 * NS_PER_S // 2
 _JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
-_PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M = 2.0, 5.0, 12.0
+_PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M, _PROOF_S = 2.0, 5.0, 12.0, 10.0
 _DRAGGING_FACTOR, _DRAGGED_NS = 2.0, 60 * NS_PER_S
 _PRECISE_M = 0.3  # half a small robot
 _ON_THE_GROUND = "wheel", "vehicle"  # a robot that is carried or skids fails both, so they count as one witness
@@ -57,12 +57,18 @@ def prove_track(estimate: Estimate, step_s: float, sources: Sources) -> None:
     """Call it for each epoch."""
     (distance_m, since, is_awaited), now = estimate.recall(TrackProof), (estimate.turns, estimate.gap_ns)
     if (since != now or distance_m < _MOST_PROOF_M) and estimate.heading_known and estimate.is_placed(1.0):
-        lives = (
-            life_of(estimate, aid.name) for aid in sources if aid.provides in _PLACES and is_present(estimate, aid)
-        )
-        if not is_awaited or all(life.is_centred or life.excluded for life in lives):
-            distance_m = distance_m * (since == now) + estimate.speed_m_s * step_s
-            estimate.remember(TrackProof(distance_m, now, is_awaited and distance_m < _needed_m(estimate)))
+        present = (aid for aid in sources if aid.provides in _PLACES and is_present(estimate, aid))
+        if not is_awaited or all(_bears_out(life_of(estimate, aid.name)) for aid in present):
+            # A car drives those metres in a second, and a fault of its IMU takes longer to show again.
+            speed_m_s = min(estimate.speed_m_s, _MOST_PROOF_M / _PROOF_S) if is_awaited else estimate.speed_m_s
+            distance_m = distance_m * (since == now) + speed_m_s * step_s
+            needed_m = _needed_m(estimate) if estimate.speed_m_s < CRAB_M_S else _MOST_PROOF_M
+            estimate.remember(TrackProof(distance_m, now, is_awaited and distance_m < needed_m))
+
+
+def _bears_out(life: Life) -> bool:
+    """One that has long been excluded has no say."""
+    return life.failed_for_s > RELAPSE_S if life.excluded else life.is_centred
 
 
 def heading_is_proven(estimate: Estimate) -> bool:

@@ -49,6 +49,11 @@ def stuck_since_ns(estimate: Estimate) -> int | None:
     return repeats.since_ns if repeats.is_stuck else None
 
 
+def has_calmed(estimate: Estimate, epoch: Epoch) -> bool:
+    """Whether the vehicle shakes clearly less than when its wheels last rolled."""
+    return _STIRRED_SHAKE * epoch.force_shake < estimate.recall(_Repeats).rolling.shake
+
+
 def as_zero_if_stuck(estimate: Estimate, epoch: Epoch, readings: list[WheelSpeed]) -> list[WheelSpeed]:
     """Takes each epoch's readings."""
     speed_m_s, change_m_s, since_ns, was_stuck, resting, rolling = estimate.recall(_Repeats)

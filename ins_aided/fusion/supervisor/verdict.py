@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.aids.nhc import NonHolonomic
 from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.doubt import doubt_jump, follow_disputes
 from ins_aided.fusion.ekf.estimate import Estimate
@@ -29,7 +30,7 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
     if 2 * epoch.end_ns // NS_PER_S != 2 * epoch.start_ns // NS_PER_S:
         keep_corrections(estimate)
     isolation.prove_track(estimate, epoch.duration_s, sources)
-    dispute, found = review_dispute(estimate), _without_witness(estimate)
+    dispute, found = review_dispute(estimate, epoch), _without_witness(estimate)
     trusted = not (estimate.recall(ImuHealth).is_blind or dispute.aid)
     miss_m_s, crab_rad = abs(dispute.miss_m_s), 0.0
     for aid in sources:
@@ -59,6 +60,8 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
             and aid.has_a_say(estimate)
         ):
             found += _findings(estimate, aid, kind, life.failure.onset_ns)
+    if any(finding.against_imu and finding.aid == NonHolonomic.name for finding in found):
+        isolation.await_proof(estimate)
     crab_rad = max(crab_rad, estimate.recall(Course).miss_rad * estimate.is_placed(2.0))
     follow_disputes(estimate, miss_m_s, abs(dispute_of(estimate).angle_rad), crab_rad, epoch.duration_s)
     log_faults(estimate, found)
