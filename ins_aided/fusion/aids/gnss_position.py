@@ -34,6 +34,7 @@ class FixErrors(NamedTuple):
     # What the supervisor has learnt:
     wander: Vector = (1.0, 1.0, 1.0)  # how much faster than assumed that part moves
     unstated_m: float = math.inf  # the sigma of fixes that state none
+    understated: float = 1.0  # how many times worse the others are than they state
 
 
 class GnssPosition(Aid[Fix]):
@@ -131,7 +132,9 @@ class GnssPosition(Aid[Fix]):
     def sigmas_m(self, estimate: Estimate, fix: Fix) -> Vector:
         level_m = min(estimate.recall(FixErrors).unstated_m, self.settings.gnss.sigma_m)
         east, north, up = stated_m = fix.sigma_tuple_or(level_m)
-        return (max(east, level_m), max(north, level_m), max(up, 2.0 * level_m)) if fix.approximate else stated_m
+        if fix.approximate:
+            return max(east, level_m), max(north, level_m), max(up, 2.0 * level_m)
+        return scaled(stated_m, estimate.recall(FixErrors).understated) if fix.sigma_enu_m.item(0) > 0.0 else stated_m
 
     def sighting(self, estimate: Estimate, epoch: Epoch, fix: Fix) -> Sighting:
         fix_m = estimate.plane.position_of(Geodetic(*fix.place[:2], estimate.plane.origin.height_m))[:2]

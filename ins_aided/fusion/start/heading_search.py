@@ -23,6 +23,7 @@ _PLACE, _TURN, _ERROR, _DRIFT, _LEVER = (slice(first, first + 2) for first in ra
 _ONE = np.eye(2)
 _SEEN = np.hstack((_ONE, 0.0 * _ONE, _ONE, 0.0 * _ONE, 0.0 * _ONE))
 _FOUND_RAD = math.radians(7.0)  # small enough for the filter's linearisation
+_ROUGH_M = 0.3
 _SCALES = 0.3, 3.0
 _SHOWN_SHARE, _LEAST_LEVER_M = 0.3, 0.03
 _OUTLIER_SIGMAS = 6.0
@@ -87,7 +88,9 @@ def search_heading(
     covariance = 0.5 * (covariance + covariance.T)
     estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
-    if sigma_rad < _FOUND_RAD and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
+    # A track that odometry carries is merely turned by a wrong heading, so rough fixes need not wait for a fine one.
+    found_rad = _FOUND_RAD * (2.0 if estimate.carrier and sigma_m > _ROUGH_M else 1.0)
+    if sigma_rad < found_rad and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
         estimate.remember(_Search())
         # The filter will meet the same errors of the fixes again, and take them for new.
         turn_to_heading(estimate, math.atan2(*state[_TURN][::-1]), 1.5 * sigma_rad, of_track=True)

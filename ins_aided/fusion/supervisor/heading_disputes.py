@@ -25,8 +25,9 @@ STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
 _APART_M, _APART_SIGMAS = 0.2, 5.0  # a skid in a turn moves the vehicle by the first
 _UNDER_WAY_SHARE = 0.1  # of that, before which the positions' departure is left over from the turn
 _FASTEST_TURN_RAD_S = 12.0  # two turns a second: no base does that
-_BEYOND_SLIP_SHARE = 0.3  # of the miss
+_BEYOND_SLIP_SHARE, _BEYOND_SLIP_RAD = 0.3, 1.0  # of one miss, and of all
 _COURSE_NS, _COURSE_SIGMAS = 2 * NS_PER_S, 3.0
+_UNLIKE_SHARE = 0.15
 _NEARER = 0.5  # than the other side, for the third sensor to have taken one
 
 
@@ -40,6 +41,14 @@ class HeadingDispute(NamedTuple):
     parted_m: complex = 0j
     departed_m: complex = 0j
     slip_rad: float = 0.0  # of the misses: those in which wheels turned more than the gyro, less the others
+
+    @property
+    def is_beyond_slip(self) -> bool:
+        return self.slip_rad < -_BEYOND_SLIP_RAD
+
+
+class _Gyro(NamedTuple):
+    is_borne_out: bool = False  # by a third sensor, in a dispute
 
 
 class Course(NamedTuple):
@@ -64,9 +73,17 @@ def dispute_of(estimate: Estimate) -> HeadingDispute:
 def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
     """Adds what a yaw rate has turned beyond the gyro, if it is a witness."""
     life, is_mute = life_of(estimate, aid.name), aid.gyro_is_mute(estimate)
-    if not (life.is_failing or is_mute) or (life.failure and life.failure.is_outvoted):
+    # The wheels' scale is learnt against the gyro, and would hide a wrong scale of that. So a first turn is checked.
+    checks_scale = estimate.is_placed(1.0) and not estimate.recall(_Gyro).is_borne_out and is_precise(estimate)
+    if not (life.is_failing or is_mute or checks_scale) or (life.failure and life.failure.is_outvoted):
         return
-    by_gyro_rad_s, own_rad_s, duration_s = aid.rates(estimate)
+    by_gyro_rad_s, own_rad_s, duration_s = aid.rates(estimate, checks_scale)
+    larger_rad_s = max(abs(own_rad_s), abs(by_gyro_rad_s))
+    differs = (
+        checks_scale and abs(own_rad_s - by_gyro_rad_s) > _UNLIKE_SHARE * larger_rad_s > _UNLIKE_SHARE * STEERED_RAD_S
+    )
+    if not (life.is_failing or is_mute or differs):
+        return
     if abs(own_rad_s) > _FASTEST_TURN_RAD_S or _is_discredited(estimate, aid, sources):
         _outvote(estimate, aid)
         return
@@ -76,7 +93,9 @@ def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
         put_life(estimate, aid.name, life._replace(proof_s=life.proof_s + duration_s))
     if is_mute:
         estimate.remember(Muteness(estimate.recall(Muteness).turned_rad + own_rad_s * duration_s))
-    if (dispute := _opened(estimate, aid.name)).aid == aid.name and (is_mute or mirrors or is_proven(aid, life)):
+    if (dispute := _opened(estimate, aid.name)).aid == aid.name and (
+        is_mute or mirrors or differs or is_proven(aid, life)
+    ):
         turned_rad = (own_rad_s - by_gyro_rad_s) * duration_s
         least_rad_s, most_rad_s = sorted((0.0, own_rad_s))  # that the vehicle turns on wheels that slip
         beyond_rad_s = max(least_rad_s - by_gyro_rad_s, by_gyro_rad_s - most_rad_s)
@@ -164,13 +183,18 @@ def _settle(estimate: Estimate, dispute: HeadingDispute, claimed: complex, seen:
         return
     witness, life = next(aid for aid in sources if aid.name == dispute.aid), life_of(estimate, dispute.aid)
     if for_gyro:
+        estimate.remember(_Gyro(True))
         _outvote(estimate, witness)
         return
     estimate.remember(HeadingDispute())
     clear_of_dispute(estimate, witness.sensor)
     doubt_heading(estimate, wrap(dispute.angle_rad))
     await_proof(estimate)
-    if witness.provides is Provides.TURN:
+    if isinstance(witness, TurnRate):
+        if not estimate.recall(_Gyro).is_borne_out:
+            place, (scale, sigma) = estimate.place_of(witness.scale), witness.scale.start(witness.settings)
+            estimate.values[place] = scale
+            estimate.reset_covariance(place, sigma[None] ** 2)
         life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, STEERED_RAD_S)
         estimate.remember(GyroOutvoted(witness.name, life.failure.onset_ns if life.failure else 0))
     put_life(estimate, witness.name, life if witness.provides is Provides.TURN else life.readmitted())

@@ -49,6 +49,7 @@ RELAPSE_S = 20.0  # a second reset within this shows that the cause is still at 
 _GROSS_FOR_S = 0.5  # excludes it; a single reading never does
 _LONGEST_PROBATION_S = 10.0
 _CLOSED_SHARE = 0.3  # of its largest miss. A gate that has merely widened with time is no agreement
+_CONTRARY = -0.25  # evidence
 _GROWN = 1.5  # times its first miss
 _CLOSE_RATIO = 0.2  # of the gate: about one sigma
 _TELLING_SHARE = 0.5  # of the motion that it failed on
@@ -95,6 +96,7 @@ class Failure(NamedTuple):
         size = math.hypot(*test.miss)
         largest = max(self.largest_miss, size)
         agrees = test.passed and (not excluded or size < max(_CLOSED_SHARE * largest, 3.0 * test.noise))
+        agrees = agrees and (bool(self.first_miss) or test.evidence > _CONTRARY)  # else its gate was too wide to tell
         # A wrong scale agrees at rest, and a wrong sign on a straight path.
         telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0) ** 2
         agreed_s = max(self.agreed_s + (telling if agrees else -1.0) * test.step_s, 0.0) * test.passed

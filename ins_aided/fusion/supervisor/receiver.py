@@ -13,6 +13,7 @@ from ins_aided.fusion.start.heading_search import search_heading
 from ins_aided.fusion.supervisor.fix_sigma import learn_fix_sigma, wants_sighting
 from ins_aided.fusion.supervisor.isolation import TrackProof, is_proven
 from ins_aided.fusion.supervisor.life import life_of
+from ins_aided.fusion.supervisor.understated_fixes import learn_understatement, wants_jitter
 from ins_aided.geometry.tuples import ZERO, Vector, plus, scaled
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S, Fix, GnssVelocity
@@ -47,6 +48,8 @@ def take_fix(aid: GnssPosition, estimate: Estimate, epoch: Epoch, fix: Fix) -> N
         return
     if not estimate.place_known:
         aid.anchor(estimate, fix)
+    if wants_jitter(estimate, fix):
+        learn_understatement(estimate, aid.sighting(estimate, epoch, fix), fix, aid.settings.gnss)
     life = life_of(estimate, aid.name)
     # Once the fixes have agreed, a jump is a fault, and must not be learnt as their noise first.
     must_pass = estimate.heading_known and is_proven(aid, life)

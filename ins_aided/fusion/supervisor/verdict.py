@@ -42,6 +42,8 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
                 estimate.remember(isolation.Dragged(estimate.stamp_ns))
         if aid.name == dispute.aid and estimate.stamp_ns - dispute.onset_ns >= NAMED_AFTER_S * NS_PER_S:
             found += _disputed(aid, dispute.onset_ns, dispute.may_be_imu)
+        if life.failure and aid.name == dispute_of(estimate).aid and dispute_of(estimate).is_beyond_slip:
+            found, trusted = found + _disputed(aid, life.failure.onset_ns, True), False
         if not (life.excluded and life.failure and (kind := _kind_of_fault(estimate, aid, life, sources))):
             continue
         lasts = life.failed_for_s >= NAMED_AFTER_S
