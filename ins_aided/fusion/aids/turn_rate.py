@@ -14,7 +14,7 @@ from ins_aided.fusion.ekf.mounting import vehicle_from_body_in
 from ins_aided.fusion.ekf.states import State
 from ins_aided.fusion.ekf.update import Observation
 from ins_aided.geometry.tuples import ZERO, Vector, dot, plus, scaled, vector_at
-from ins_aided.sensors.epochs import Epoch
+from ins_aided.sensors.epochs import GAP_S, Epoch
 from ins_aided.sensors.samples import NS_PER_S
 
 _AVERAGING_NS = 45 * NS_PER_S // 100
@@ -91,7 +91,7 @@ class TurnRate(Aid[Input]):
     def prepare(self, estimate: Estimate, epoch: Epoch, reading: Input) -> bool:
         turning, sums = self.turning(estimate, reading), estimate.recall(self.Memory)
         now = epoch.end_ns, calibrated_rate(estimate.values, vector_at(epoch.mean, 0))[2], turning, epoch.mean.item(2)
-        if turning is None or estimate.stationary:
+        if turning is None or estimate.stationary or epoch.longest_step_s > GAP_S:  # the gyros saw nothing of a gap
             estimate.remember(self.Memory(0, 0, 0.0, ZERO, 0.0, 0.0, *now))
             return False
         if not sums.readings or epoch.end_ns - sums.since_ns > 4 * _AVERAGING_NS:

@@ -93,9 +93,11 @@ def allow_for_gap(estimate: Estimate, epoch: Epoch) -> None:
     if epoch.longest_step_s > 2.0 * GAP_S:
         estimate.gap_ns = epoch.end_ns
     if estimate.speed_m_s < _SLOW_M_S and not estimate.stationary:
-        estimate.covariance[layout.HEADING, layout.HEADING] += (
-            min(_SPOT_TURN_RAD_S * (epoch.longest_step_s - GAP_S), 1.0) ** 2
-        )
+        turn_rad = min(_SPOT_TURN_RAD_S * (epoch.longest_step_s - GAP_S), 1.0)
+        estimate.covariance[layout.HEADING, layout.HEADING] += turn_rad**2
+        if estimate.carrier:  # it rolled so far, but may have turned before or after
+            aside_m = 0.5 * turn_rad * math.hypot(*estimate.carrier.step_m)
+            estimate.inflate(layout.POSITION, np.array((aside_m**2, aside_m**2, 0.0)))
 
 
 def adapt_process_noise(estimate: Estimate, epoch: Epoch) -> None:
