@@ -1,6 +1,7 @@
 """A small robot on a level floor, with exact truth, for the tests of the odom pose and of the nodes."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,3 +49,16 @@ def drive(legs, seed=0, gyro_bias=(0.0, 0.0, 0.0), gyro_scale=0.0, wheel_scale=0
         fixes.append(Fix(int(stamps_ns[row]), PLANE.place_of(position_m), np.full(3, 0.015)))
     recording = Recording(ImuSamples(stamps_ns, gyro, accel), fixes=fixes, wheel_speeds=wheels)
     return Drive(recording, np.column_stack((place.real, place.imag, yaw, velocity.real, velocity.imag)))
+
+
+def stepped(recording, *steps):
+    """Each step is when, in true seconds, and by how many the clock of all sensors is set."""
+
+    def read_ns(true_ns):
+        return true_ns + sum(round(by_s * 1e9) * (true_ns >= at_s * 1e9) for at_s, by_s in steps)
+
+    fixes, wheels = (
+        [replace(each, stamp_ns=read_ns(each.stamp_ns)) for each in readings]
+        for readings in (recording.fixes, recording.wheel_speeds)
+    )
+    return Recording(replace(recording.imu, stamps_ns=read_ns(recording.imu.stamps_ns)), fixes, wheel_speeds=wheels)

@@ -8,6 +8,7 @@ from ins_aided.cli import options
 from ins_aided.cli.progress import Progress
 from ins_aided.errors import InputError
 from ins_aided.evaluation.odom_recorder import ODOM_FILE, OdomRows
+from ins_aided.evaluation.steady_recording import in_steady_time
 from ins_aided.evaluation.summary import in_words, result_files, summary_of
 from ins_aided.recordings.load import load_recording
 from ins_aided.recordings.outputs import write_together
@@ -35,12 +36,13 @@ def execute(arguments: argparse.Namespace) -> None:
         from ins_aided.replay.session import replay
     except ImportError as error:
         raise InputError(f"replay needs ROS 2 ({error}); source it, or use `run`: it gives the same result") from None
+    recording, clock = in_steady_time(loaded.recording, loaded.settings)
     odom = OdomRows() if arguments.export == "odom" else None
     with Progress("replaying", 1.0) as progress:
-        trajectory, facts, warnings = replay(loaded.recording, loaded.settings, arguments.speed, progress.reach, odom)
+        trajectory, facts, warnings = replay(recording, loaded.settings, arguments.speed, progress.reach, odom, clock)
     if not len(trajectory) or "calibration" not in facts:
         raise InputError(f"navigation never started: {'; '.join(warnings) or 'it needs 3 s of usable IMU samples'}")
-    summary = summary_of(trajectory, loaded.settings, facts, warnings)
+    summary = summary_of(trajectory, loaded.settings, facts, warnings, clock)
     files = result_files(trajectory, summary) | ({ODOM_FILE: odom.as_csv()} if odom else {})
     write_together(arguments.out, files)
     print(*in_words(summary), sep="\n")

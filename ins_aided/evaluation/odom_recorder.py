@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ins_aided.evaluation.steady_recording import in_steady_time
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.odom_feed import ErrorsDue, imu_errors_of, wheel_errors_of, wheels_are_out
 from ins_aided.fusion.solution import solution_of
@@ -38,6 +39,7 @@ class OdomRecorder:
     """`watch` is the `on_step` of a run."""
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
+        recording, self._clock = in_steady_time(recording, settings)
         self.rows = OdomRows()
         self._track, self._due, self._errors = OdomTrack(settings), ErrorsDue(), ImuErrors()
         self._period_ns = NS_PER_S // settings.odom.rate_hz
@@ -68,7 +70,7 @@ class OdomRecorder:
         for begin, end in pairwise((0, *ends)):
             batch, self._pending = self._pending + samples[begin:end] if self._pending else samples[begin:end], None
             if state := track.advance(batch):
-                self.rows.append(state.stamp_ns, state.pose)
+                self.rows.append(self._clock.stamp_of(state.stamp_ns), state.pose)
         if rest := samples[ends[-1] if ends else 0 :]:
             self._pending = self._pending + rest if self._pending else rest
         self._correct(epoch, estimate)

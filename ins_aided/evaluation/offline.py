@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from ins_aided.evaluation.hindsight import Hindsight
+from ins_aided.evaluation.steady_recording import in_steady_time
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.smoother import Smoother
@@ -20,6 +21,7 @@ from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.epochs import Epoch
 from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.sensors.steady_clock import SteadyClock
 from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 5000
@@ -34,6 +36,7 @@ class Run:
     navigator: Navigator  # as it stood at the end
     forward: Trajectory | None = None  # the filter's own, where `trajectory` is smoothed
     withdrawn_fixes: int = 0  # that the filter believed and the smoother does without
+    clock: SteadyClock = field(default_factory=SteadyClock)  # from the navigator's steady time to the recording's
 
 
 def uncompiled_s(recording: Recording, settings: Settings) -> float:
@@ -44,7 +47,7 @@ def uncompiled_s(recording: Recording, settings: Settings) -> float:
 
 
 def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, Estimate | None]]:
-    """Each epoch with its estimate. The navigator is handed each reading at its time, so it needs no history."""
+    """Each epoch of a recording in steady time, with its estimate. Readings come on time, so no history is kept."""
     history_ns, navigator.fusion.history_ns = navigator.fusion.history_ns, 0
     timeline = recording.timeline()
     readings = timeline.after(None)
@@ -55,7 +58,7 @@ def steps(navigator: Navigator, recording: Recording) -> Iterator[tuple[Epoch, E
                 readings = timeline.after(epoch.start_ns)
                 reading = next(readings, None)
             while reading and reading.stamp_ns <= epoch.end_ns:
-                navigator.add(reading)
+                navigator.add_steady(reading)
                 reading = next(readings, None)
             yield epoch, navigator.step(epoch)
     finally:
@@ -75,8 +78,10 @@ def navigate(
 ) -> Run:
     """A row comes from the first sample in each period of `rate_hz`, or from every sample if that is zero.
 
-    `on_step` sees the filter's own estimates, with their journals if `journaling`. `on_progress` gets the share done.
+    `on_step` sees the filter's own estimates in steady time, with their journals if `journaling`. `on_progress` gets
+    the share done.
     """
+    recording, clock = in_steady_time(recording, settings)
     expect_work(uncompiled_s(recording, settings))
     navigator, forward, rows = Navigator(settings, more_aids), Trajectory(), _Rows(settings, rate_hz)
     navigator.fusion.journaling = journaling or smooth
@@ -93,11 +98,12 @@ def navigate(
                 hindsight.watch(estimate)
             before = estimate
             tally.count(epoch)
+        forward.restamp(clock.stamp_of)
         if not smooth:
-            return Run(forward, navigator)
+            return Run(forward, navigator, clock=clock)
         mended = hindsight.without_doubted(recording)
         if len(mended.fixes) == len(recording.fixes):
-            return Run(_smoothed(smoother, rows, tally), navigator, forward)
+            return Run(_smoothed(smoother, rows, tally, clock), navigator, forward, clock=clock)
 
     navigator = Navigator(settings, more_aids)
     navigator.fusion.journaling = True
@@ -107,10 +113,11 @@ def navigate(
             if estimate:
                 smoother.add(epoch, estimate)
             tally.count(epoch)
-        return Run(_smoothed(smoother, rows, tally), navigator, forward, len(recording.fixes) - len(mended.fixes))
+        withdrawn_fixes = len(recording.fixes) - len(mended.fixes)
+        return Run(_smoothed(smoother, rows, tally, clock), navigator, forward, withdrawn_fixes, clock)
 
 
-def _smoothed(smoother: Smoother, rows: "_Rows", tally: "_Tally") -> Trajectory:
+def _smoothed(smoother: Smoother, rows: "_Rows", tally: "_Tally", clock: SteadyClock) -> Trajectory:
     backward = Trajectory()
     for step, earlier in pairwise(chain(smoother.backward(), [None])):
         assert step is not None
@@ -119,6 +126,7 @@ def _smoothed(smoother: Smoother, rows: "_Rows", tally: "_Tally") -> Trajectory:
         for shown in reversed(rows.of(epoch, before, estimate)):
             backward.append_estimate(shown, rows.imu_position_m)
         tally.count(epoch)
+    backward.restamp(clock.stamp_of)
     return backward.rows(np.arange(len(backward))[::-1])
 
 

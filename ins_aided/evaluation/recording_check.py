@@ -7,6 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ins_aided.evaluation.recording_facts import unusable_readings
+from ins_aided.evaluation.steady_recording import in_steady_time
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.clipping import ClippingFinder
 from ins_aided.sensors.conditioning import Conditioner
@@ -15,6 +16,7 @@ from ins_aided.sensors.health.checks import judge
 from ins_aided.sensors.health.monitor import ClippingCount
 from ins_aided.sensors.health.traces import READING_SPACING_NS, STEP_S, Finding, Trace, Verdicts, traces_of
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, Fix, GnssVelocity, MagneticField, Reading, WheelSpeed
+from ins_aided.sensors.steady_clock import steps_in_words
 from ins_aided.settings import Settings
 
 _SAMPLES_AT_A_TIME = 20_000
@@ -23,6 +25,7 @@ _FIELDS_LOOKED_AT = 500
 
 def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts, Conditioner]:
     """The conditioner has counted what it dropped and re-timed. It has seen only the IMU."""
+    recording, clock = in_steady_time(recording, settings)
     conditioner, clipping, clipped = Conditioner(settings), ClippingFinder(settings.imu), ClippingCount(settings)
     stretches: list[list[Trace]] = [[]]
     steps, tail = _Steps(), NO_SAMPLES
@@ -58,6 +61,8 @@ def check_recording(recording: Recording, settings: Settings) -> tuple[Verdicts,
         verdicts.findings["length"] = Finding("too few usable IMU samples: it needs 3 s with increasing stamps")
     verdicts.findings.update(clipped.findings())
     verdicts.findings.update(steps.findings())
+    if clock.steps:
+        verdicts.findings["clock steps"] = Finding(steps_in_words(clock.steps))
     for cause, count in unusable_readings(recording).items():
         verdicts.findings[cause] = Finding(f"dropped {count} {cause}")
     verdicts.measured["clipping"] = "some" if clipped.findings() else "none"
@@ -100,6 +105,6 @@ class _Steps:
         if self._jumps_s:
             findings["jumps"] = Finding(
                 f"jumps of the IMU's clock: {len(self._jumps_s)}, the first by {self._jumps_s[0]:+.1f} s; "
-                "navigation starts over at each"
+                "each is a long gap or a return to the start, and navigation starts over"
             )
         return findings

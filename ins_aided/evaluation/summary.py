@@ -7,6 +7,8 @@ import numpy as np
 
 from ins_aided.evaluation.offline import Run
 from ins_aided.evaluation.recording_check import check_recording
+from ins_aided.evaluation.steady_recording import placed
+from ins_aided.fusion.clock_steps import fault_by
 from ins_aided.fusion.status import fusion_facts, fusion_warnings
 from ins_aided.fusion.supervisor.faults import Fault
 from ins_aided.navigator import Navigator
@@ -14,6 +16,7 @@ from ins_aided.recordings.outputs import Text
 from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.sensors.steady_clock import SteadyClock
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.files import parameter_file_text
 
@@ -23,10 +26,9 @@ _UNTRUSTED_SHARE = 0.02
 
 
 def summary_of(
-    trajectory: Trajectory, settings: Settings, facts: dict[str, Any], warnings: list[str]
+    trajectory: Trajectory, settings: Settings, facts: dict[str, Any], warnings: list[str], clock: SteadyClock
 ) -> dict[str, Any]:
-    seconds = trajectory.seconds
-    steps_s = np.maximum(np.diff(seconds), 0.0)
+    steps_s = np.maximum(np.diff(placed(trajectory.stamps_ns, clock)), 0) / NS_PER_S
     return {
         "format_version": FORMAT_VERSION,
         "rows": len(trajectory),
@@ -83,10 +85,12 @@ def summary_of_run(run: Run, settings: Settings, recording: Recording | None = N
         "dropped": dict(conditioner.dropped),
         "retimed": dict(conditioner.retimed),
         **fusion_facts(fusion),
-        "faults": faults_of(fusion.faults, run.trajectory),
+        "faults": faults_of([fault_by(run.clock, each) for each in fusion.faults], run.trajectory),
     }
     said = sensor_warnings(run.navigator, settings, recording)
-    return summary_of(run.trajectory, settings, facts, said + fusion_warnings(fusion, with_faults=False, said=said))
+    return summary_of(
+        run.trajectory, settings, facts, said + fusion_warnings(fusion, with_faults=False, said=said), run.clock
+    )
 
 
 def result_files(trajectory: Trajectory, summary: dict[str, Any]) -> dict[str, Text]:

@@ -33,10 +33,10 @@ from ins_aided.fusion.supervisor.stuck_wheels import as_zero_if_stuck
 from ins_aided.fusion.supervisor.supervisor import Supervisor
 from ins_aided.fusion.supervisor.verdict import conclude
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import Reading, Standstill
+from ins_aided.sensors.samples import ClockStep, Reading, Standstill
 from ins_aided.settings import Settings
 
-FilterInput = Reading | Standstill | Alignment
+FilterInput = Reading | Standstill | Alignment | ClockStep
 # In the order in which they are fused. A stop comes first, since the others ask whether the vehicle stands.
 AIDS: tuple[type[Aid[Any]], ...] = (
     ZeroVelocity,

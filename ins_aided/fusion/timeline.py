@@ -13,13 +13,14 @@ from typing import Any
 
 from ins_aided.alignment.result import Alignment
 from ins_aided.fusion.aids.aid import Aid
+from ins_aided.fusion.clock_steps import allow_for_dropout
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.filter import Filter, FilterInput
 from ins_aided.fusion.output import carried_forward
 from ins_aided.fusion.start.alignments import awaits_compass
 from ins_aided.fusion.supervisor.faults import Fault, FaultLog
 from ins_aided.sensors.epochs import Epoch
-from ins_aided.sensors.samples import NS_PER_S, Standstill
+from ins_aided.sensors.samples import NS_PER_S, ClockStep, Standstill
 from ins_aided.settings import Settings
 from ins_aided.strapdown.mechanisation import HEIGHT
 
@@ -75,7 +76,7 @@ class Fusion:
         self.lateness_s: dict[str, float] = {}  # of the last one that was
         self.breakdowns = 0
         self._more_aids, self._filter = more_aids, Filter(settings, more_aids)
-        self.takes = self._filter.takes
+        self.takes = (*self._filter.takes, ClockStep)
         self._waiting: list[FilterInput] = []  # stamped after the newest epoch
         self._earlier_faults: list[Fault] = []  # of estimates that are gone
         self._filtered: Estimate | None = None  # after the last step that has been taken
@@ -110,8 +111,8 @@ class Fusion:
             if not isinstance(reading, Alignment):  # those are too rare to be worth waiting for
                 self._horizon.note(type(reading), now_ns - steps[index].epoch.end_ns, now_ns)
             self._next = min(index, self._next)
-        # An old alignment, like anything while there is no estimate, is from before this filter started.
-        elif now_ns - due_ns >= self.history_ns and self.estimate and not isinstance(reading, Alignment):
+        # What comes while there is no estimate is from before this filter started. A late verdict is no sensor's fault.
+        elif now_ns - due_ns >= self.history_ns and self.estimate and not isinstance(reading, _VERDICTS):
             self.too_late[type(reading).__name__] += 1
             self.lateness_s[type(reading).__name__] = (now_ns - due_ns) / NS_PER_S
 
@@ -143,7 +144,8 @@ class Fusion:
             self._filtered = steps[self._next].before
         while self._next < len(steps) and (self._next < self._taken or steps[self._next].epoch.end_ns <= horizon_ns):
             step = steps[self._next]
-            step.before, later = self._filtered, self._filter.step(self._filtered, step.epoch, step.inputs)
+            step.before = self._filtered
+            later = self._filter.step(allow_for_dropout(step.before, step.inputs), step.epoch, step.inputs)
             self._next += 1
             if later and not _is_sound(later):
                 self._keep_faults()

@@ -18,6 +18,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Empty
 
 from ins_aided.nodes.relay import Listener, Relay
+from ins_aided.nodes.silence import SILENCE_S, UNPUBLISHED, Silence
 from ins_aided.settings import Settings, flatten
 from ins_aided.settings.description import Description
 from ins_aided.settings.files import changed, with_saved_calibration
@@ -27,10 +28,7 @@ FROM_DRIVERS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 RELIABLE = QoSProfile(depth=1000)
 OUTPUT = QoSProfile(depth=50)
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_SILENCE_S = 2.0
-# What has never come may still be starting. A node of ours that is there names the cause itself, and gets longer.
-_START_S, _OUR_START_S = 10.0, 30.0
-_UNPUBLISHED = ", which nobody publishes"
+_REPORT_PERIOD_S = 1.0
 
 
 @dataclass
@@ -52,12 +50,13 @@ class InsNode(Node):
         self.settings = self._declare_settings()
         self._odometry_in: list[Listener] = []
         self._logged: set[str] = set()
-        self._started_s = time.monotonic()
-        self._clock_in = None if self.settings.device.port else self._set_clock_aside()
+        self._silence = Silence(self, sets_clock_aside=not self.settings.device.port)
+        self._reported_s = time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", OUTPUT)
         self.listen(Empty, "ins/reset", lambda _: self.reset(), OUTPUT)
         # On the steady clock, so that a node says what it waits for even while simulated time stands still.
-        self.create_timer(1.0, self._diagnose, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self.create_timer(_REPORT_PERIOD_S, lambda: self.diagnose(0.5), clock=Clock(clock_type=ClockType.STEADY_TIME))
+        relay.nodes.append(self)
 
     @abstractmethod
     def reset(self) -> None:
@@ -74,7 +73,7 @@ class InsNode(Node):
         self, kind: Any, topic: str, callback: Callable[[Any], None], qos: QoSProfile, raw: bool = False
     ) -> Listener:
         def heard(message: Any) -> None:
-            self.relay.heard_s[listener.name] = time.monotonic()
+            self.relay.heard[listener.name] += 1
             callback(message)
 
         listener = Listener(self, kind, topic, qos, heard, raw)
@@ -85,33 +84,20 @@ class InsNode(Node):
         """For the two outputs. A robot always listens to them, so in one process each message would echo."""
         self._odometry_in.append(self.listen(Odometry, topic, callback, OUTPUT, raw=True))
 
-    def silence_on(self, topic: str, needed: bool = True) -> list[str]:
+    def silence_on(self, topic: str, needed: bool = True, patience_s: float = SILENCE_S) -> list[str]:
         """A warning if a topic has fallen silent, or if one that is needed has not begun in good time."""
-        name, now_s = self.resolve_topic_name(topic), time.monotonic()
-        published, heard_s = self.count_publishers(name), self.relay.heard_s.get(name)
-        if heard_s is None:
-            patience_s = _OUR_START_S if published and topic.startswith("ins/") else _START_S
-            silent = needed and now_s - self._started_s > patience_s
-        else:
-            silent = now_s - heard_s > _SILENCE_S
-        return [f"waiting for {name}" + ("" if published else _UNPUBLISHED)] if silent else []
+        return self._silence.on(topic, needed, patience_s)
+
+    def diagnose(self, periods: float) -> None:
+        """Reports, if it has not for that many periods."""
+        if time.monotonic() - self._reported_s >= periods * _REPORT_PERIOD_S:
+            self._reported_s = time.monotonic()
+            self._diagnose()
 
     def destroy_node(self) -> None:
-        if self._clock_in:
-            self._subscriptions.append(self._clock_in)
+        self.relay.nodes.remove(self)
+        self._silence.give_clock_back()
         super().destroy_node()
-
-    def _set_clock_aside(self) -> Any:
-        """A simulator's /clock may come at 1 kHz, and only the diagnostics' stamps need it: it is read for them."""
-        subscription = next((each for each in self.subscriptions if each.msg_type.__name__ == "Clock"), None)
-        if subscription:
-            self._subscriptions.remove(subscription)
-        return subscription
-
-    def _read_clock(self, subscription: Any) -> None:
-        with subscription.handle:
-            while taken := subscription.handle.take_message(subscription.msg_type, False):
-                subscription.callback(taken[0])
 
     def _declare_settings(self) -> Settings:
         # rclpy's public way to see every override fails on an empty list, which reaches it without a type or a value.
@@ -136,8 +122,7 @@ class InsNode(Node):
     def _diagnose(self) -> None:
         for listener in self._odometry_in:
             listener.spare_echoes()
-        if self._clock_in:
-            self._read_clock(self._clock_in)
+        self._silence.tick()
         report = self.report()
         topics = (subscription.topic_name for subscription in self.subscriptions)
         report.facts["unpublished_inputs"] = [topic for topic in topics if not self.count_publishers(topic)]
@@ -153,7 +138,7 @@ class InsNode(Node):
         self._diagnostics.publish(message)
         # Each kind of warning is logged once, whatever its figures.
         for warning in report.warnings:
-            if (kind := re.sub(rf"[-+\d.]+|{_UNPUBLISHED}", "", warning)) not in self._logged:
+            if (kind := re.sub(rf"[-+\d.]+|{UNPUBLISHED}", "", warning)) not in self._logged:
                 self._logged.add(kind)
                 self.get_logger().warning(warning)
 

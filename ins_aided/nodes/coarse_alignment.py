@@ -1,6 +1,7 @@
 """coarse_alignment: finds the attitude from which the filter starts."""
 
 import math
+from dataclasses import replace
 
 from nav_msgs.msg import Odometry
 
@@ -20,7 +21,7 @@ class CoarseAlignment(InsNode):
         self._imu = EpochStream.join(self, self._on_epoch)
         self.reset()
         self._send_alignment = self.sender(Odometry, "ins/alignment", LATCHED)
-        self._readings = Readings(self, Aligner.takes, lambda reading: self._aligner.add(reading))
+        self._readings = Readings(self, self._imu.clock, Aligner.takes, lambda reading: self._aligner.add(reading))
 
     def reset(self) -> None:
         self._imu.restart()
@@ -43,5 +44,5 @@ class CoarseAlignment(InsNode):
 
     def _on_epoch(self, epoch: Epoch) -> None:
         if alignment := self._aligner.step(epoch):
-            self._last = alignment
+            self._last = alignment = replace(alignment, stamp_ns=self._imu.clock.stamp_of(alignment.stamp_ns))
             self._send_alignment(messages.alignment_message(alignment, self.settings.map_frame, self._imu.frame))

@@ -32,21 +32,26 @@ from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import Fix, MapPose, PoseHint
 from ins_aided.settings.files import parameter_file_text
 
+_POSES_APART_M = 1.0  # AMCL and SLAM publish only as the robot moves, by default every 0.25 and 0.5 m
+
 
 class EkfFusion(InsNode):
     def __init__(self, relay: Relay) -> None:
         super().__init__("ekf_fusion", relay)
         self._tree = tree = transforms.RobotTree(self, self._look_up_levers)
-        self._map, self._map_to_odom, self._visuals = MapFrame(self, tree), MapToOdom(self, tree), Visuals(self)
-        self._outputs, self._trust = FusionOutputs(self, tree, self._map), Trust(self)
+        self._imu = EpochStream.join(self, self._on_epoch)
+        clock = self._imu.clock
+        clock.on_step.append(self._on_reading)
+        self._map, self._map_to_odom, self._visuals = MapFrame(self, tree), MapToOdom(self, tree, clock), Visuals(self)
+        self._outputs, self._trust = FusionOutputs(self, tree, self._map), Trust(self, clock)
         self._frames = ("", "")  # of the IMU and the antenna, as last looked up
         self._hint_problem = ""
-        self._imu = EpochStream.join(self, self._on_epoch)
+        self._driven_m = 0.0  # since the last pose on the map
         self.reset()
         self._send_reset = self.sender(Empty, "ins/reset", OUTPUT)
         self.create_service(Trigger, "ins/reset", self._on_reset)
         self.create_service(Trigger, "ins/save_calibration", self._on_save)
-        self._readings = Readings(self, (*self._health.takes, *self._fusion.takes), self._on_reading)
+        self._readings = Readings(self, clock, (*self._health.takes, *self._fusion.takes), self._on_reading)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._on_pose_hint, FROM_DRIVERS)
 
     def reset(self) -> None:
@@ -67,7 +72,7 @@ class EkfFusion(InsNode):
         found = list(dict.fromkeys(fusion_warnings(self._fusion, said=said) + self._trust.warnings()))
         if self._imu.is_silent():
             self._trust.withdraw()
-        elif estimate and not self._trust.trusted:
+        elif estimate and not estimate.trusted:
             found.append(NOT_TRUSTED)
         facts["trusted"] = self._trust.trusted
         if estimate is None:
@@ -76,12 +81,18 @@ class EkfFusion(InsNode):
         elif not estimate.heading_known and not estimate.place_known:  # as a robot without GNSS is meant to
             report.state = "navigating in a frame relative to the start"
             found = [warning for warning in found if warning != NO_HEADING]
-        if estimate and "gnss" in self.settings.aids:
-            report.warnings += [f"{silence}; dead reckoning" for silence in self.silence_on("gps/fix", needed=False)]
+        facts["clock_steps"] = len(self._imu.clock.steps)
+        report.warnings += self._silent_inputs() + self._imu.clock_warnings()
         report.warnings += said + found + self._map_to_odom.warnings() + self._map.warnings()
         report.warnings += self._missing_antenna() + self._foreign_poses()
         report.warnings += [self._hint_problem] if self._hint_problem else []
         return report
+
+    def _silent_inputs(self) -> list[str]:
+        silences = {kind: self._readings.silence_of(kind) for kind in self._fusion.takes}
+        if self._driven_m < _POSES_APART_M:
+            silences.pop(MapPose, None)
+        return [text + "; dead reckoning" * (kind is Fix) for kind, texts in silences.items() for text in texts]
 
     def _missing_antenna(self) -> list[str]:
         settings, frame = self.settings, self._frames[1]
@@ -98,8 +109,10 @@ class EkfFusion(InsNode):
         return [] if frame in ("", wanted) else [f"external/pose is not used: it is in {frame}, not in {wanted}"]
 
     def _on_reading(self, reading: Any) -> None:
-        if isinstance(reading, MapPose) and self._foreign_poses():
-            return
+        if isinstance(reading, MapPose):
+            self._driven_m = 0.0
+            if self._foreign_poses():
+                return
         stages: Any = self._health, self._fusion
         for stage in stages:
             if isinstance(reading, stage.takes):
@@ -142,8 +155,10 @@ class EkfFusion(InsNode):
         self._trust.update(epoch.end_ns, self._fusion.trusted, self._fusion.faults)
         if estimate:
             solution = solution_of(estimate, np.array(self.settings.imu.position_m))
+            solution = solution._replace(stamp_ns=self._imu.clock.stamp_of(estimate.stamp_ns))
+            self._driven_m += 0.0 if estimate.stationary else estimate.speed_m_s * epoch.duration_s
             pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
-            self._map_to_odom.add(solution.stamp_ns, pose)
+            self._map_to_odom.add(estimate.stamp_ns, pose)
             self._visuals.add(pose, solution, estimate.trusted, self._fusion.faults)
 
     def _look_up_levers(self) -> None:

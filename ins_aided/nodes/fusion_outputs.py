@@ -32,13 +32,13 @@ class FusionOutputs:
         self._errors_due = ErrorsDue()
 
     def publish(self, epoch: Epoch, estimate: Estimate, solution: Solution, imu_frame: str) -> Pose:
-        """Returns base_link's pose on the map."""
+        """All under the solution's stamp. Returns base_link's pose on the map."""
         settings, stamp_ns = self._settings, solution.stamp_ns
         if self._map.follow(estimate) and (plane := self._map.plane):
             self._datum_out.publish(messages.fix_message(stamp_ns, settings.map_frame, plane.origin, np.zeros((3, 3))))
         if self._errors_due.now(epoch, estimate):
-            self._publish_bias(estimate, imu_frame)
-            self._publish_wheels(estimate)
+            self._publish_bias(stamp_ns, estimate, imu_frame)
+            self._publish_wheels(stamp_ns, estimate)
         if solution.stationary:
             self._send_rest(messages.stamped(TwistStamped(), stamp_ns, settings.base_link_frame))
         if solution.place and self._fix_out.get_subscription_count():
@@ -61,8 +61,8 @@ class FusionOutputs:
         self._send_odometry(wire.pack_odometry(motion, settings.map_frame, settings.base_link_frame))
         return motion.pose
 
-    def _publish_bias(self, estimate: Estimate, imu_frame: str) -> None:
-        errors, message = imu_errors_of(estimate), messages.stamped(Imu(), estimate.stamp_ns, imu_frame)
+    def _publish_bias(self, stamp_ns: int, estimate: Estimate, imu_frame: str) -> None:
+        errors, message = imu_errors_of(estimate), messages.stamped(Imu(), stamp_ns, imu_frame)
         messages.put_vector(message.angular_velocity, errors.gyro_bias)
         messages.put_vector(message.linear_acceleration, errors.accel_bias)
         messages.put_rotation(message.orientation, errors.vehicle_from_body)
@@ -76,7 +76,7 @@ class FusionOutputs:
             message.angular_velocity_covariance[0] = message.linear_acceleration_covariance[0] = -1.0
         self._send_bias(message)
 
-    def _publish_wheels(self, estimate: Estimate) -> None:
+    def _publish_wheels(self, stamp_ns: int, estimate: Estimate) -> None:
         if errors := wheel_errors_of(estimate):
             frame = self._settings.base_link_frame
-            self._send_wheels(messages.wheels_message(estimate.stamp_ns, errors, wheels_are_out(estimate), frame))
+            self._send_wheels(messages.wheels_message(stamp_ns, errors, wheels_are_out(estimate), frame))

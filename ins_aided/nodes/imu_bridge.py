@@ -77,6 +77,7 @@ class ImuBridge(InsNode):
             report.facts = self._imu.facts() | report.facts
             report.state = self._imu.awaited() or report.state
             report.warnings += self._imu.warnings() + self.silence_on(_ACCEL_TOPIC, needed=self._join is not None)
+            report.warnings += self.silence_on(ROS_INPUTS[samples.MagneticField].topic, needed=False)
         if self._lacks_transform():
             missing = f"the transform from {settings.base_link_frame} to {self._sensor_frame} on /tf_static"
             if self._frame_is_new():

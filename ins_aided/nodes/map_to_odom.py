@@ -2,6 +2,7 @@
 
 from bisect import bisect_left
 from collections import deque
+from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
@@ -10,14 +11,16 @@ from ins_aided.geometry.rotations import matrix_from_rotation_vector, rotation_v
 from ins_aided.nodes import transforms, wire
 from ins_aided.nodes.base import LATCHED, InsNode
 from ins_aided.sensors.samples import NS_PER_S
+from ins_aided.sensors.steady_clock import SteadyClock
 from ins_aided.strapdown.pose import Pose
 
 _LONGEST_INTERPOLATION_NS = 3 * NS_PER_S // 2
 
 
 class MapToOdom:
-    def __init__(self, node: InsNode, tree: transforms.RobotTree) -> None:
+    def __init__(self, node: InsNode, tree: transforms.RobotTree, clock: SteadyClock) -> None:
         self._node, self._tree, settings = node, tree, node.settings
+        self._clock, self._local_in = clock, clock.source()
         broadcasts = settings.publish_tf and settings.map.publish_tf
         self._send = transforms.broadcaster(node) if broadcasts else None
         watched = settings.map_frame, lambda child: child == settings.odom_frame, "map.publish_tf"
@@ -49,6 +52,7 @@ class MapToOdom:
         return [f"{settings.map_frame}→{settings.odom_frame} waits for {source}"]
 
     def add(self, stamp_ns: int, map_from_base: Pose) -> None:
+        """In steady time."""
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
 
@@ -57,6 +61,9 @@ class MapToOdom:
             self._on_local(stamp_ns, odom_from_child.then(base_from_child.inverse()))
 
     def _on_local(self, stamp_ns: int, pose: Any) -> None:
+        self._local_in.take(stamp_ns, partial(self._add_local, pose))
+
+    def _add_local(self, pose: Any, stamp_ns: int) -> None:
         if self._local and stamp_ns <= self._local[-1][0]:
             self._local.clear()
         self._local.append((stamp_ns, pose))
@@ -67,6 +74,7 @@ class MapToOdom:
         while self._filtered and self._local and self._filtered[0][0] <= self._local[-1][0]:
             stamp_ns, map_from_base = self._filtered.popleft()
             if odom_from_base := self._local_at(stamp_ns):
+                stamp_ns = self._clock.stamp_of(stamp_ns)
                 link = settings.map_frame, settings.odom_frame, map_from_base.then(odom_from_base.inverse())
                 if self._send and self._rival:
                     self._rival.own_x.append(link[2].position_m.item(0))

@@ -1,9 +1,11 @@
 """Subscribes a node to the readings that its stages take."""
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice, pairwise
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -11,9 +13,11 @@ from rclpy.clock import Clock, ClockType
 from ins_aided.alignment.result import Alignment
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import FROM_DRIVERS, LATCHED, RELIABLE, InsNode
+from ins_aided.nodes.silence import SILENCE_S
 from ins_aided.recordings.inputs import INPUT_OF_KIND
 from ins_aided.recordings.ros_inputs import ODOMETRY, ROS_INPUTS, TWIST_WITH_COVARIANCE
 from ins_aided.sensors.samples import NS_PER_S, MagneticField, Standstill
+from ins_aided.sensors.steady_clock import Source, SteadyClock
 
 # What the stages get from another node rather than from a driver, on the common clock already.
 FROM_NODES: dict[type, Any] = {
@@ -22,6 +26,7 @@ FROM_NODES: dict[type, Any] = {
     Alignment: ("ins/alignment", (ODOMETRY,), messages.alignment_of, LATCHED),
 }
 _LOOK_PERIOD_S, _LOOKS = 0.05, 200  # while the drivers are coming up too; later, once a second
+_SPACINGS, _SILENT_SPACINGS = 10, 3.0  # an input is silent after so many of the longest of its last spacings
 
 
 class _Feed:
@@ -60,19 +65,32 @@ class _Feed:
 
 
 class Readings:
-    def __init__(self, node: InsNode, takes: Iterable[type], on_reading: Callable[[Any], None]) -> None:
+    """Hands them on in steady time."""
+
+    def __init__(
+        self, node: InsNode, clock: SteadyClock, takes: Iterable[type], on_reading: Callable[[Any], None]
+    ) -> None:
         self.frames: dict[type, str] = {}  # of each kind's last message
         self._node, self._on_reading = node, on_reading
         self._own: list[_Feed] = []  # those that no other node of this process had opened
-        for kind in {**ROS_INPUTS, **FROM_NODES}:
-            if kind in takes:
-                self._subscribe(kind)
+        self._sources = {kind: clock.source(kind) for kind in {**ROS_INPUTS, **FROM_NODES} if kind in takes}
+        for kind in self._sources:
+            self._subscribe(kind)
         self._looks = 0
         self._timer = node.create_timer(_LOOK_PERIOD_S, self._look, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
     def warnings(self) -> list[str]:
         """Call it once a second."""
         return [warning for feed in self._own for warning in feed.follow_type()]
+
+    def silence_of(self, kind: type) -> list[str]:
+        """A warning if a driver's readings have stopped. It takes three to show how often they come."""
+        if kind in FROM_NODES or kind not in self._sources:
+            return []
+        stamps_ns = islice(reversed(self._sources[kind].stamps_ns), _SPACINGS + 1)
+        spacings_s = [(later - earlier) / NS_PER_S for later, earlier in pairwise(stamps_ns)]
+        patience_s = max(SILENCE_S, _SILENT_SPACINGS * max(spacings_s)) if len(spacings_s) > 1 else math.inf
+        return self._node.silence_on(ROS_INPUTS[kind].topic, False, patience_s)
 
     def _look(self) -> None:
         self.warnings()
@@ -88,8 +106,9 @@ class Readings:
             feeds[key] = _Feed(node, topic, *rest)
             self._own += [feeds[key]] if row else []
         offset_s = getattr(node.settings, INPUT_OF_KIND[kind].clock).time_offset_s if row else 0.0
-        feeds[key].takers.append(partial(self._take, round(offset_s * NS_PER_S)))
+        feeds[key].takers.append(partial(self._take, self._sources[kind], round(offset_s * NS_PER_S)))
 
-    def _take(self, offset_ns: int, reading: Any, frame: str) -> None:
+    def _take(self, source: Source, offset_ns: int, reading: Any, frame: str) -> None:
         self.frames[type(reading)] = frame
-        self._on_reading(replace(reading, stamp_ns=reading.stamp_ns + offset_ns) if offset_ns else reading)
+        reading = replace(reading, stamp_ns=reading.stamp_ns + offset_ns) if offset_ns else reading
+        source.take_reading(reading, self._on_reading)

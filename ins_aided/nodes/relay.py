@@ -4,7 +4,7 @@ The publishers and subscriptions still exist in DDS, so remapping and other publ
 """
 
 import math
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
@@ -80,7 +80,8 @@ class Relay:
         self.published: set[tuple[str, Any]] = set()
         self.epoch_streams: dict[Any, Any] = {}
         self.feeds: dict[Any, Any] = {}  # of readings
-        self.heard_s: dict[str, float] = {}  # when each topic last gave a message, by its full name
+        self.heard: Counter[str] = Counter()  # the messages of each topic, by its full name
+        self.nodes: list[Any] = []
         self.behind_s = -math.inf  # when this process was last well behind the IMU
 
     def sender(self, publisher: Any) -> Callable[[Any], None]:

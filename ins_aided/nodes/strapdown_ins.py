@@ -1,5 +1,6 @@
 """strapdown_ins: the low-latency, continuous pose in the odom frame."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,7 @@ class StrapdownIns(InsNode):
         settings = self.settings
         self._track = OdomTrack(settings)
         self._anchor: Any = None  # the filter's last word on map→odom
+        self._has_looped = False
         self._first_ns: int | None = None
         self._last_ns = 0
         self._filtered_ns: int | None = None
@@ -50,11 +52,15 @@ class StrapdownIns(InsNode):
         self.listen(TransformStamped, "ins/odom_anchor", self._on_anchor, LATCHED)
         self.listen(Imu, "ins/bias", self._on_bias, OUTPUT)
         self.listen_to_odometry("ins/odometry_3d" if settings.two_d_mode else "odometry/filtered", self._on_filtered)
-        self.listen(Odometry, "ins/alignment", lambda m: self._on_alignment(messages.alignment_of(m)), LATCHED)
+        self.listen(Odometry, "ins/alignment", self._on_alignment, LATCHED)
         self.listen(Odometry, "ins/wheels", self._on_wheels, OUTPUT, raw=True)
         self.listen(TwistStamped, "ins/at_rest", self._on_rest, OUTPUT, raw=True)
-        self._readings = Readings(self, (WheelSpeed,) if "wheel" in settings.aids else (), self._track.odometer.add)
         self._imu = ImuStream(self, settings.odom.rate_hz, self._on_samples)
+        clock = self._imu.clock
+        clock.on_step.append(self._track.allow_for)
+        self._filtered_in, self._aligned_in, self._resting_in = clock.source(), clock.source(), clock.source()
+        takes = (WheelSpeed,) if "wheel" in settings.aids else ()
+        self._readings = Readings(self, clock, takes, self._track.odometer.add)
 
     def reset(self) -> None:
         self._track.hold()
@@ -70,6 +76,7 @@ class StrapdownIns(InsNode):
         elif self._filtered_ns is None or self._last_ns - self._filtered_ns > FILTER_SILENT_NS:
             means = "as a pure INS, which drifts fast" if self._source == "INS" else "from the wheels and the gyros"
             report.warnings.append(f"no corrections on odometry/filtered: going on {means}")
+        report.warnings += self._readings.silence_of(WheelSpeed) + self._imu.clock_warnings()
         if self._rival:
             report.warnings += transforms.warnings() + self._rival.warnings()
         return report
@@ -80,7 +87,8 @@ class StrapdownIns(InsNode):
             self._track.imu_position_m = imu.position_m
 
     def _on_anchor(self, message: Any) -> None:
-        self._anchor = message
+        if not self._has_looped:  # a filter that lags would still give that of the last pass
+            self._anchor = message
 
     def _on_bias(self, message: Any) -> None:
         self._track.imu_left_out = message.angular_velocity_covariance[0] < 0.0
@@ -97,11 +105,17 @@ class StrapdownIns(InsNode):
         self._track.calibrate_wheels(errors)
 
     def _on_rest(self, data: bytes) -> None:
-        self._track.resting_ns = wire.stamp_of(data)
+        self._resting_in.take(wire.stamp_of(data), self._rest)
+
+    def _rest(self, stamp_ns: int) -> None:
+        self._track.resting_ns = stamp_ns
 
     def _on_filtered(self, data: bytes) -> None:
-        track, motion = self._track, wire.unpack_odometry(data)
-        stamp_ns, pose = motion[:2]
+        motion = wire.unpack_odometry(data)
+        self._filtered_in.take(motion.stamp_ns, partial(self._correct, motion))
+
+    def _correct(self, motion: wire.Motion, stamp_ns: int) -> None:
+        track, pose = self._track, motion.pose
         if self._first_ns is None:
             return
         if track.pose is None:
@@ -113,7 +127,10 @@ class StrapdownIns(InsNode):
         variances = motion.twist_covariance.diagonal()[:3], motion.pose_covariance.diagonal()[3:5]
         track.offer(correction_from(stamp_ns, pose.rotation, twist, variances, track.imu_position_m, self._errors))
 
-    def _on_alignment(self, alignment: Alignment) -> None:
+    def _on_alignment(self, message: Any) -> None:
+        self._aligned_in.take_reading(messages.alignment_of(message), self._align)
+
+    def _align(self, alignment: Alignment) -> None:
         if self._track.correction or self._first_ns is None:
             return
         has_filter = self.count_publishers(self.resolve_topic_name("odometry/filtered"))
@@ -128,7 +145,7 @@ class StrapdownIns(InsNode):
         if self._first_ns is None or not 0 < last_ns - self._last_ns <= LONGEST_GAP_NS:
             self.reset()
             if self._first_ns is not None and last_ns <= self._last_ns:  # a bag has looped
-                self._track.pose, self._anchor = None, TransformStamped()
+                self._track.pose, self._anchor, self._has_looped = None, TransformStamped(), True
             samples = samples if self._first_ns is None else samples[-1:]
             self._first_ns, self._filtered_ns = max(first_ns, last_ns), None
         self._last_ns = last_ns
@@ -141,11 +158,11 @@ class StrapdownIns(InsNode):
     def _publish(self, state: OdomState) -> None:
         settings, self._source = self.settings, state.source
         covariances = state.pose_covariance, np.diag([state.velocity_variance] * 3 + [state.rate_variance] * 3)
-        pose = self._tree.shown(state.pose)
-        motion = wire.Motion(state.stamp_ns, pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances)
+        stamp_ns, pose = self._imu.clock.stamp_of(state.stamp_ns), self._tree.shown(state.pose)
+        motion = wire.Motion(stamp_ns, pose, state.velocity_vehicle_m_s, state.rate_vehicle_rad_s, *covariances)
         self._send_odometry(wire.pack_odometry(motion, settings.odom_frame, settings.base_link_frame))
         if self._send_transform and self._rival and self._tree.knows_root():
             root = self._tree.root_of(state.pose)
             root = root.flattened() if settings.two_d_mode else root
             self._rival.own_x.append(root.position_m.item(0))
-            self._send_transform(state.stamp_ns, settings.odom_frame, self._tree.root, root)
+            self._send_transform(stamp_ns, settings.odom_frame, self._tree.root, root)

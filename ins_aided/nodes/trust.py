@@ -3,16 +3,19 @@
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Bool
 
+from ins_aided.fusion.clock_steps import fault_by
 from ins_aided.fusion.supervisor.faults import Fault
 from ins_aided.nodes import messages
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
+from ins_aided.sensors.steady_clock import SteadyClock
 
 NOT_TRUSTED = "the pose is not trusted: the sensors contradict each other, or too few are left"
 _RECENT_FAULTS = 20  # only these still change
 
 
 class Trust:
-    def __init__(self, node: InsNode) -> None:
+    def __init__(self, node: InsNode, clock: SteadyClock) -> None:
+        self._clock = clock
         self._trusted_out = node.create_publisher(Bool, "ins/trusted", LATCHED)
         self._faults_out = node.create_publisher(DiagnosticArray, "ins/faults", OUTPUT)
         self.trusted = False
@@ -35,8 +38,8 @@ class Trust:
         self.trusted, self._told = trusted, told
         self._unreported |= dict.fromkeys(fault.message for fault in faults if fault.end_ns is None)
         pose = DiagnosticStatus(name="trusted", level=DiagnosticStatus.OK if trusted else DiagnosticStatus.ERROR)
-        message = DiagnosticArray(status=[pose, *map(_status_of, faults)])
-        self._faults_out.publish(messages.stamped(message, stamp_ns, ""))
+        message = DiagnosticArray(status=[pose, *(_status_of(fault_by(self._clock, each)) for each in faults)])
+        self._faults_out.publish(messages.stamped(message, self._clock.stamp_of(stamp_ns), ""))
 
     def warnings(self) -> list[str]:
         """The faults that have begun since the last call, even if they are over."""

@@ -1,5 +1,7 @@
 """zupt_detector: says when the vehicle stands still."""
 
+from dataclasses import replace
+
 from geometry_msgs.msg import TwistWithCovarianceStamped
 from std_msgs.msg import Bool
 
@@ -19,7 +21,7 @@ class ZuptDetector(InsNode):
         self.reset()
         self._send_zupt = self.sender(TwistWithCovarianceStamped, "ins/zupt", RELIABLE)
         self._send_stationary = self.sender(Bool, "ins/stationary", RELIABLE)
-        self._readings = Readings(self, StopDetector.takes, lambda reading: self._detector.add(reading))
+        self._readings = Readings(self, self._imu.clock, StopDetector.takes, lambda each: self._detector.add(each))
 
     def reset(self) -> None:
         self._imu.restart()
@@ -31,5 +33,6 @@ class ZuptDetector(InsNode):
 
     def _on_epoch(self, epoch: Epoch) -> None:
         if standstill := self._detector.step(epoch):
+            standstill = replace(standstill, stamp_ns=self._imu.clock.stamp_of(standstill.stamp_ns))
             self._send_zupt(messages.standstill_message(standstill, self.settings.base_link_frame))
         self._send_stationary(Bool(data=standstill is not None))

@@ -33,6 +33,9 @@ class StoredReadings(Sequence[_Item]):
             return list(map(self._make, stamps_ns.tolist(), values))
         return self._make(int(stamps_ns), values)
 
+    def restamped(self, stamps_ns: Stamps) -> "StoredReadings[_Item]":
+        return StoredReadings(stamps_ns, self._values, self._make)
+
     def __iter__(self) -> Iterator[_Item]:
         return map(self._make, map(int, self.stamps_ns), self._values)
 

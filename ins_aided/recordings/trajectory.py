@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from numpy.typing import NDArray
@@ -49,6 +49,9 @@ class Trajectory:
 
     def rows(self, indices: NDArray[np.intp]) -> "Trajectory":
         return self.from_cells(self.stamps_ns[indices], self._table()[indices])
+
+    def restamp(self, stamp_of: Callable[[int], int]) -> None:
+        self._stamps_ns = array("q", map(stamp_of, self._stamps_ns))
 
     def __len__(self) -> int:
         return len(self._stamps_ns)

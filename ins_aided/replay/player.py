@@ -25,6 +25,7 @@ from ins_aided.alignment.aligner import SETTLED_PERIOD_S, Aligner
 from ins_aided.errors import InputError
 from ins_aided.evaluation.odom_recorder import OdomRows
 from ins_aided.evaluation.summary import faults_of
+from ins_aided.fusion.clock_steps import fault_by
 from ins_aided.fusion.solution import Solution
 from ins_aided.fusion.status import NO_HEADING
 from ins_aided.fusion.supervisor.faults import Fault
@@ -45,6 +46,7 @@ from ins_aided.sensors.conditioning import Conditioner
 from ins_aided.sensors.epochs import Epoch, EpochCutter
 from ins_aided.sensors.health.monitor import HealthMonitor
 from ins_aided.sensors.samples import NS_PER_S, MapPose, WheelSpeed
+from ins_aided.sensors.steady_clock import SteadyClock, steps_in_words
 from ins_aided.settings import Settings
 from ins_aided.settings.files import NODE_NAMES
 from ins_aided.stationarity.detector import StopDetector
@@ -70,9 +72,16 @@ def _offset_into_ros_time(stamps_ns: list[int]) -> int:
 
 
 class Player(Node):
-    def __init__(self, settings: Settings, check_nodes: Callable[[], None], recording: Recording | None = None) -> None:
-        """The recording decides the type of a topic that may have several."""
+    def __init__(
+        self,
+        settings: Settings,
+        check_nodes: Callable[[], None],
+        recording: Recording | None = None,
+        clock: SteadyClock | None = None,
+    ) -> None:
+        """The recording decides the type of a topic that may have several. `clock` has put it in steady time."""
         super().__init__("replay")
+        self._steady = clock or SteadyClock()
         self._statuses: dict[str, tuple[dict[str, Any], list[str]]] = {}  # each node's facts and warnings
         self._sent = 0  # samples that should come through imu_bridge
         self._settings, self._check_nodes = settings, check_nodes
@@ -105,13 +114,13 @@ class Player(Node):
     def record_odom(self, rows: OdomRows) -> None:
         def on_local(data: bytes) -> None:
             stamp_ns, pose = wire.unpack_odometry(data)[:2]
-            rows.append(stamp_ns - self._offset_ns, pose)
+            rows.append(self._steady.stamp_of(stamp_ns - self._offset_ns), pose)
 
         self.create_subscription(Odometry, "odometry/local", on_local, RELIABLE, raw=True)
 
     def play(self, recording: Recording, speed: float, on_progress: Callable[[float], None]) -> Trajectory:
         self._wait_for_nodes()
-        imu, readings = recording.imu, recording.readings()
+        imu, readings = recording.imu, [each for each in recording.readings() if type(each) in self._rows]
         reading_stamps_ns = [reading.stamp_ns for reading in readings]
         self._offset_ns = _offset_into_ros_time(
             [int(imu.stamps_ns.min()), int(imu.stamps_ns.max()), *reading_stamps_ns]
@@ -161,7 +170,7 @@ class Player(Node):
             "imu_samples_received": received,
             "lost_samples": self._sent - min(received.values()),
         }
-        del facts["unpublished_inputs"], facts["imu_samples_shed"]
+        del facts["unpublished_inputs"], facts["imu_samples_shed"], facts["clock_steps"]
         if len(trajectory):  # the nodes' own trust has ended with the data
             faults = [self._on_recordings_clock(fault) for fault in self._faults]
             facts |= {"trusted": bool(trajectory["trusted"][-1]), "faults": faults_of(faults, trajectory)}
@@ -170,7 +179,7 @@ class Player(Node):
         warnings = [text for _, texts in self._statuses.values() for text in texts if not text.startswith(passed_over)]
         if facts.get("heading_known") is False and NO_HEADING not in warnings:  # live, that is only a state
             warnings.append(NO_HEADING)
-        return facts, warnings
+        return facts, warnings + ([steps_in_words(self._steady.steps)] if self._steady.steps else [])
 
     def close(self) -> None:
         self._executor.shutdown()
@@ -178,7 +187,7 @@ class Player(Node):
 
     def _on_recordings_clock(self, fault: Fault) -> Fault:
         end_ns = None if fault.end_ns is None else fault.end_ns - self._offset_ns
-        return replace(fault, start_ns=fault.start_ns - self._offset_ns, end_ns=end_ns)
+        return fault_by(self._steady, replace(fault, start_ns=fault.start_ns - self._offset_ns, end_ns=end_ns))
 
     def _wait_for_nodes(self) -> None:
         odom_takes = (WheelSpeed,) if "wheel" in self._settings.aids else ()
@@ -295,7 +304,7 @@ class Player(Node):
             covariance[6:, 6:] = attitude @ twist_covariance @ attitude.T + swing @ covariance[3:6, 3:6] @ swing.T
             trajectory.append(
                 Solution(
-                    stamp_ns=stamp_ns - self._offset_ns,
+                    stamp_ns=self._steady.stamp_of(stamp_ns - self._offset_ns),
                     place=place,
                     position_m=position_m,
                     velocity_m_s=velocity,

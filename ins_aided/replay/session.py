@@ -15,6 +15,7 @@ from ins_aided.recordings.recording import Recording
 from ins_aided.recordings.trajectory import Trajectory
 from ins_aided.replay.player import Player
 from ins_aided.replay.stack import Stack, isolate
+from ins_aided.sensors.steady_clock import SteadyClock
 from ins_aided.settings import Settings
 
 
@@ -24,6 +25,7 @@ def replay(
     speed: float,
     on_progress: Callable[[float], None],
     odom: OdomRows | None = None,
+    clock: SteadyClock | None = None,
 ) -> tuple[Trajectory, dict[str, Any], list[str]]:
     """The trajectory from the nodes' topics, and the facts and warnings from their diagnostics. It fills `odom`."""
     settings = replace(
@@ -42,7 +44,7 @@ def replay(
         stack.start()
         os.environ["ROS_LOG_DIR"] = logs
         rclpy.init(args=["--ros-args", "-r", f"__ns:={namespace}"], signal_handler_options=SignalHandlerOptions.NO)
-        player = Player(settings, stack.check, recording)
+        player = Player(settings, stack.check, recording, clock)
         if odom:
             player.record_odom(odom)
         try:

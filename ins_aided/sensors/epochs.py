@@ -40,7 +40,7 @@ class Epoch:
     force_shake: float  # the sum of the last three
     sample_period_s: float
     longest_step_s: float
-    begins_stream: bool  # at the start, and after time has jumped: the stages start over
+    begins_stream: bool  # at the start, also of a loop, and after a long gap: the stages start over
     clipped: Sequence[Clipped] = ()
 
     @property
@@ -62,8 +62,8 @@ class EpochCutter:
         self._shake, self._age_s = np.zeros(6), 0.0
         self._begins_stream = True
 
-    def cut(self, samples: ImuSamples) -> list[Epoch]:
-        """The epochs that these samples complete."""
+    def cut(self, samples: ImuSamples, offset_ns: int = 0) -> list[Epoch]:
+        """The epochs that these samples complete. They are in steady time, `offset_ns` ahead of the clock."""
         pending = self._pending + self._repeats.mend(samples)
         steps_ns = pending.stamps_ns[1:] - pending.stamps_ns[:-1]
         jumps = ((steps_ns <= 0) | (steps_ns > LONGEST_GAP_NS)).nonzero()[0] + 1
@@ -71,12 +71,12 @@ class EpochCutter:
         for first, stop in pairwise((0, *jumps.tolist(), len(pending))):
             if first:
                 self._start_over()
-            epochs += self._epochs(pending[first:stop])
+            epochs += self._epochs(pending[first:stop], offset_ns)
         return epochs
 
-    def _epochs(self, samples: ImuSamples) -> list[Epoch]:
+    def _epochs(self, samples: ImuSamples, offset_ns: int) -> list[Epoch]:
         """Of samples in which time does not jump. Those that the next epoch needs stay pending."""
-        periods = samples.stamps_ns // self._period_ns
+        periods = (samples.stamps_ns - offset_ns) // self._period_ns
         ends = (periods[2:] != periods[1:-1]).nonzero()[0] + 2
         if not len(ends):
             self._pending = samples

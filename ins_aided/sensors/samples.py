@@ -16,6 +16,7 @@ from ins_aided.kernels import Array
 NS_PER_S = 1_000_000_000
 SURE_STANDSTILL_M_S = 0.06
 _USELESS_SIGMA_M = 1e5
+_USUAL_BEND_RAD_M, _USUAL_TURN_RAD_S = 0.2, 0.1
 Stamps = NDArray[np.int64]
 
 
@@ -155,6 +156,20 @@ class PoseHint:
     yaw_rad: float
     position_covariance: Array  # 2 × 2
     yaw_variance: float
+
+
+@dataclass(frozen=True, slots=True)
+class ClockStep:
+    """The clock was set just before this stamp, which is in steady time."""
+
+    stamp_ns: int
+    by_s: float
+    unseen_s: float = 0.0  # for which all sensors may have dropped out instead
+
+    def variances(self, speed_m_s: float, rate_rad_s: float) -> tuple[float, float]:
+        """Of the position and the heading. Had the motion gone on unseen, it would be two sigmas."""
+        turn_rad_s = math.hypot(rate_rad_s, min(speed_m_s * _USUAL_BEND_RAD_M, _USUAL_TURN_RAD_S))
+        return (0.5 * speed_m_s * self.unseen_s) ** 2, min(0.5 * turn_rad_s * self.unseen_s, 1.0) ** 2
 
 
 Reading = MagneticField | Fix | GnssVelocity | WheelSpeed | Heading | MapPose | OdometryPose | PoseHint

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ins_aided.sensors.clock_spans import LEAST_STEP_NS
 from ins_aided.sensors.epochs import LONGEST_GAP_NS
 from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
 
@@ -18,6 +19,7 @@ _ORDINARY = 1.8  # the largest ratio of one step to the next; a swap or a lost s
 _CROWDED = 0.18  # of the period: samples this close were stamped on arrival, together
 # A stamp this far from the last one is a glitch, unless two that follow it show that the clock has jumped.
 _JUMP_NS = NS_PER_S
+_PAST_IN_STEP = 3  # as many samples in step with each other show that it went back by less
 _LONGEST_HOLD_NS = 3 * NS_PER_S // 2
 _MOST_HELD = 2500
 _STEPS_REMEMBERED = 256
@@ -44,6 +46,7 @@ class StampRepair:
         self._steps_ns: deque[int] = deque(maxlen=_STEPS_REMEMBERED)
         self._held: list[Sample] = []
         self._held_all_stale = True
+        self._past: list[Sample] = []  # the latest that were dropped for it, if in step with each other
         self._period_ns = 0.0  # as it was when the holding began
         self._out: list[Sample] = []
 
@@ -70,14 +73,14 @@ class StampRepair:
         odd = np.append(np.flatnonzero((after >= _ORDINARY * before) | (before >= _ORDINARY * after)) + 2, count)
         parts, row, self._out = [], 0, []
         while row < count:
-            self._take(sample := _sample_at(samples, row))
+            self._take(sample := sample_at(samples, row))
             row += 1
             if row > 1 and not self._held and self._last[0] == sample[0] and 0 < self._step_ns == steps_ns[row - 2]:
                 end = int(odd[odd.searchsorted(row)])
                 if end > row + 8:
                     parts += [as_arrays(self._out), samples[row:end]]
                     self._steps_ns.extend(steps_ns[row - 1 : end - 1][-_STEPS_REMEMBERED:].tolist())
-                    self._last, self._step_ns = _sample_at(samples, end - 1), self._steps_ns[-1]
+                    self._last, self._step_ns = sample_at(samples, end - 1), self._steps_ns[-1]
                     row, self._out = end, []
         parts.append(as_arrays(self._out))
         columns = zip(*((part.stamps_ns, part.gyro, part.accel) for part in parts), strict=True)
@@ -85,11 +88,12 @@ class StampRepair:
 
     def _take(self, sample: Sample) -> None:
         step_ns, usual_ns = sample[0] - self._last[0], self._step_ns
+        past, self._past = self._past, []
         if not self._started:
             self._started, self._last = True, sample
             self._out.append(sample)
         elif -_JUMP_NS <= step_ns < 0 and sample[0]:  # its place is past
-            self._drop(1, _UNUSABLE)
+            self._take_past(past, sample)
         elif self._held:
             self._decide(sample)
         elif step_ns < _ORDINARY * usual_ns and usual_ns < _ORDINARY * step_ns:
@@ -100,6 +104,19 @@ class StampRepair:
             self._release(sample)
         else:
             self._held, self._held_all_stale, self._period_ns = [sample], step_ns <= 0, self.period_ns()
+
+    def _take_past(self, past: list[Sample], sample: Sample) -> None:
+        period_ns = self.period_ns()
+        if past and not _CROWDED * period_ns < sample[0] - past[-1][0] < 3.0 * period_ns:
+            past = []
+        if len(past) + 1 < _PAST_IN_STEP:
+            self._past = [*past, sample] if past or self._last[0] - sample[0] > LEAST_STEP_NS - period_ns else []
+            self._drop(1, _UNUSABLE)
+            return
+        self._dropped -= Counter({_UNUSABLE: len(past)})
+        held, self._held, self._period_ns = self._held, [], period_ns
+        self._sort_out(held, self._last[0] + _JUMP_NS)
+        self._resume(past, sample)
 
     def _decide(self, sample: Sample) -> None:
         held, period_ns, last_ns = self._held, self._period_ns, self._last[0]
@@ -214,5 +231,5 @@ class StampRepair:
             self._dropped[cause] += count
 
 
-def _sample_at(samples: ImuSamples, row: int) -> Sample:
+def sample_at(samples: ImuSamples, row: int) -> Sample:
     return int(samples.stamps_ns[row]), samples.gyro[row].tolist() + samples.accel[row].tolist()

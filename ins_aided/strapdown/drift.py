@@ -58,6 +58,10 @@ class Drift:
         # A second difference leaves out the turning itself, and has six times the noise's variance.
         self._shake += min(step_s, 1.0) * ((rate_rad_s - 2.0 * last + earlier) ** 2 / 6.0 - self._shake)
 
+    def miss(self, variance_m2: float, variance_rad2: float) -> None:
+        """For motion that may have gone unseen."""
+        self._covariance[:3, :3] += np.diag((variance_m2, variance_m2, variance_rad2))
+
     def roll(self, step_m: Vector, turn_rad: float, step_s: float, tilt_sigma_rad: float, by_gyro: bool) -> None:
         """A step on the wheels."""
         length_m = math.hypot(*step_m)

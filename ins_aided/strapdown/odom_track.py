@@ -25,7 +25,8 @@ from ins_aided.geometry.matrices import (
 from ins_aided.geometry.rotations import about_z, heading_between, quaternion_from_matrix, skew
 from ins_aided.geometry.tuples import ZERO, Vector, cross, plus, scaled, turn, vector_at
 from ins_aided.kernels import Array
-from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ImuSamples
+from ins_aided.sensors.epochs import GAP_S
+from ins_aided.sensors.samples import NO_SAMPLES, NS_PER_S, ClockStep, ImuSamples
 from ins_aided.settings import Settings
 from ins_aided.strapdown import drift
 from ins_aided.strapdown.mechanisation import corrected, integrate, nav_from_body_in, nav_state, velocity_in
@@ -96,6 +97,7 @@ class OdomTrack:
         self.odometer = Odometer(settings)
         self._settings = settings
         self._parking, self._drift = Parking(settings), drift.Drift(settings)
+        self._period_s = 1.0 / settings.odom.rate_hz
         self._history_ns = round(settings.filter.history_s * NS_PER_S)
         self._samples = NO_SAMPLES
         self._offered: Correction | None = None
@@ -104,6 +106,7 @@ class OdomTrack:
         self._nav: Array | None = None
         self._stamp_ns = 0
         self._source = ""
+        self._motion = 0.0, 0.0  # the last speed and yaw rate
         self.calibrate_wheels(self.odometer.errors)
 
     def calibrate_wheels(self, errors: WheelErrors) -> None:
@@ -118,6 +121,9 @@ class OdomTrack:
             self._offered = correction
             if self._nav is not None:
                 self._take_if_due(self._stamp_ns)
+
+    def allow_for(self, step: ClockStep) -> None:
+        self._drift.miss(*step.variances(*self._motion))
 
     def hold(self) -> None:
         """Keeps the pose and forgets the motion, until the next correction."""
@@ -141,7 +147,8 @@ class OdomTrack:
         rate = vector_at(self._errors.vehicle_from_body @ (gyro - self._errors.gyro_bias), 0)
         rolling = self.odometer.roll(now_ns, step_s)
         rolling = None if self.wheels_left_out and not (alone or self.imu_left_out) else rolling
-        by_gyro = alone or not (self.imu_left_out and rolling and self.odometer.counts_turns)
+        is_blind = (self.imu_left_out and not alone) or step_s > self._period_s + GAP_S
+        by_gyro = not (is_blind and rolling and self.odometer.counts_turns)
         if rolling and not by_gyro:
             rate = 0.0, 0.0, rolling.twist[2]
         if rolling and alone:
@@ -164,6 +171,7 @@ class OdomTrack:
             else:
                 unaided_s = (now_ns - self._aided[0]) / NS_PER_S
                 self._drift.coast(step_m, rate[2] * step_s, step_s, velocity_sigma, unaided_s)
+        self._motion = math.hypot(*velocity), rate[2]
         spreads = self._drift.pose_covariance(tilt_sigma), velocity_sigma**2, self._drift.rate_variance
         return OdomState(now_ns, self.pose, np.array(velocity), np.array(rate), *spreads, self._source)
 

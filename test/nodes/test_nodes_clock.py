@@ -15,6 +15,16 @@ from ins_aided.simulation import Leg, Scenario, simulate
 DURATION_S = 11.0
 
 
+def assert_no_news_in_a_pause(rig):
+    rig.wait(lambda: rig.latest_s(FILTERED) == rig.now_s, FILTERED)
+    counts = {name: len(reports) for name, reports in rig.reports.items()}
+    rig.wait(lambda: all(len(rig.reports[name]) > count + 3 for name, count in counts.items()), "diagnostics")
+    said = " ".join(report.message for name, count in counts.items() for report in rig.reports[name][count:])
+    assert "waiting for" not in said
+    assert "not trusted" not in said
+    assert rig.last_facts("ekf_fusion")["trusted"] == "true"
+
+
 def play(rig, messages, speed, pause_at_s=None):
     """Returns what the two odometries gave."""
     rig.load(messages)
@@ -31,7 +41,7 @@ def play(rig, messages, speed, pause_at_s=None):
         rig.publishers["clock"].publish(clock)
         rig.send(tick / 40)
         if tick / 40 == pause_at_s:
-            rig.warned("ekf_fusion", "waiting for")
+            assert_no_news_in_a_pause(rig)
         rig.wait(lambda: False, "", due_s - time.monotonic())
         rig.wait(lambda: answered(0.5), FILTERED)  # only a machine too busy for this speed is held back
     rig.wait(lambda: rig.latest_s(FILTERED) == rig.latest_s(LOCAL) == DURATION_S, "the last output")
@@ -62,3 +72,7 @@ def test_any_speed_a_pause_and_a_loop_give_the_offline_result(ros):
         # Another worker's `replay` may have drawn this domain.
         ours = [each for each in rig.heard["/diagnostics"] if f"/{each.status[0].name}".startswith(rig.namespace)]
         assert seconds_of(ours[-1]) == pytest.approx(DURATION_S)
+        clock = Clock()
+        clock.clock.sec = ZERO_NS // 10**9 + 20  # the simulation goes on without its sensors
+        rig.publishers["clock"].publish(clock)
+        assert "contradict" not in rig.warned("ekf_fusion", f"waiting for {rig.namespace}/ins/imu")

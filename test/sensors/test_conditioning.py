@@ -103,7 +103,7 @@ def test_any_damage_and_any_batching_give_the_same_output(seed):
         assert other.warnings() == conditioner.warnings()
 
 
-@pytest.mark.parametrize("jump_s", [0.05, 0.5, 3.0, 1000.0, -3.0, -1000.0])
+@pytest.mark.parametrize("jump_s", [0.05, 0.5, 3.0, 1000.0, -0.15, -0.9, -3.0, -1000.0])
 def test_no_sample_is_lost_or_moved_at_a_gap_or_a_jump(jump_s):
     raw = numbered()
     raw.stamps_ns[700:] += round(jump_s * 1e9)
