@@ -10,7 +10,7 @@ from ins_aided.evaluation.steady_recording import in_steady_time
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.odom_feed import ErrorsDue, imu_errors_of, wheel_errors_of, wheels_are_out
 from ins_aided.fusion.solution import solution_of
-from ins_aided.fusion.supervisor.imu import IMU
+from ins_aided.fusion.supervisor.faults import IMU
 from ins_aided.recordings.outputs import STAMP, format_table
 from ins_aided.recordings.recording import Recording
 from ins_aided.sensors.epochs import Epoch

@@ -74,7 +74,7 @@ def fault_lines(summary: dict[str, Any]) -> list[str]:
         more = f" and {len(spans) - _SPANS_LISTED} more times" * (len(spans) > _SPANS_LISTED)
         lines.append(f"from {', '.join(spans[:_SPANS_LISTED])}{more}, {message}")
     if summary.get("untrusted_s", 0.0) > _UNTRUSTED_SHARE * summary["duration_s"]:
-        lines.append(f"for {summary['untrusted_s']:.0f} s the sensors contradicted each other; see the column trusted")
+        lines.append(f"for {summary['untrusted_s']:.0f} s the pose was not trusted; see the column trusted")
     return lines
 
 

@@ -13,6 +13,7 @@ from std_srvs.srv import Trigger
 from ins_aided.errors import InputError
 from ins_aided.fusion.calibration import learnt
 from ins_aided.fusion.solution import solution_of
+from ins_aided.fusion.start.anchoring import is_off_the_map
 from ins_aided.fusion.status import NO_HEADING, fusion_facts, fusion_warnings
 from ins_aided.fusion.timeline import Fusion
 from ins_aided.geometry.rotations import euler_from_matrix
@@ -72,7 +73,7 @@ class EkfFusion(InsNode):
         found = list(dict.fromkeys(fusion_warnings(self._fusion, said=said) + self._trust.warnings()))
         if self._imu.is_silent():
             self._trust.withdraw()
-        elif estimate and not estimate.trusted:
+        elif estimate and not (estimate.trusted or is_off_the_map(estimate)):
             found.append(NOT_TRUSTED)
         facts["trusted"] = self._trust.trusted
         if estimate is None:
@@ -158,7 +159,7 @@ class EkfFusion(InsNode):
             solution = solution._replace(stamp_ns=self._imu.clock.stamp_of(estimate.stamp_ns))
             self._driven_m += 0.0 if estimate.stationary else estimate.speed_m_s * epoch.duration_s
             pose = self._outputs.publish(epoch, estimate, solution, self._imu.frame)
-            self._map_to_odom.add(estimate.stamp_ns, pose)
+            self._map_to_odom.add(estimate.stamp_ns, pose, is_on_the_map=not is_off_the_map(estimate))
             self._visuals.add(pose, solution, estimate.trusted, self._fusion.faults)
 
     def _look_up_levers(self) -> None:

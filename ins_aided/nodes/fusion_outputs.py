@@ -9,7 +9,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.odom_feed import ErrorsDue, imu_errors_of, wheel_errors_of, wheels_are_out
 from ins_aided.fusion.solution import Solution
-from ins_aided.fusion.supervisor.imu import IMU
+from ins_aided.fusion.supervisor.faults import IMU
 from ins_aided.nodes import messages, wire
 from ins_aided.nodes.base import LATCHED, OUTPUT, InsNode
 from ins_aided.nodes.map_frame import MapFrame

@@ -29,7 +29,7 @@ class MapToOdom:
         self._send_anchor = node.sender(TransformStamped, "ins/odom_anchor", LATCHED)
         self._local: deque[tuple[int, Any]] = deque(maxlen=400)  # as they came, since many are never read
         self._filtered: deque[tuple[int, Pose]] = deque(maxlen=50)
-        self._anchored_s = 0
+        self._anchored_s, self._is_on_the_map = 0, False
         self.clear()
         self._own_odom = settings.odom.publish_tf
         if self._own_odom:
@@ -51,8 +51,9 @@ class MapToOdom:
         source = "odometry/local" if self._own_odom else f"{settings.odom_frame}→{self._tree.root} on /tf"
         return [f"{settings.map_frame}→{settings.odom_frame} waits for {source}"]
 
-    def add(self, stamp_ns: int, map_from_base: Pose) -> None:
-        """In steady time."""
+    def add(self, stamp_ns: int, map_from_base: Pose, is_on_the_map: bool) -> None:
+        """In steady time. Off the map, nothing is broadcast: Nav2 would plan from a place at which the robot is not."""
+        self._is_on_the_map = is_on_the_map
         self._filtered.append((stamp_ns, map_from_base))
         self._broadcast()
 
@@ -76,7 +77,7 @@ class MapToOdom:
             if odom_from_base := self._local_at(stamp_ns):
                 stamp_ns = self._clock.stamp_of(stamp_ns)
                 link = settings.map_frame, settings.odom_frame, map_from_base.then(odom_from_base.inverse())
-                if self._send and self._rival:
+                if self._send and self._rival and self._is_on_the_map:
                     self._rival.own_x.append(link[2].position_m.item(0))
                     self._send(min(stamp_ns + self._ahead_ns, wire.LAST_STAMP_NS), *link)
                 # Latched, so that a restarted strapdown_ins can go on in the same odom frame.

@@ -74,7 +74,8 @@ class TurnRate(Aid[Input]):
         """The gyro's mean and its own over the last observation, less their errors, and how long that was."""
         sums, values = estimate.recall(self.Memory), estimate.values
         curvature, scale = (values.item(estimate.index_of(each)) for each in (self.curvature, self.scale))
-        scale = self.scale.start(self.settings)[0].item() if as_configured else scale
+        if as_configured:
+            curvature, scale = 0.0, self.scale.start(self.settings)[0].item()
         by_gyro = dot(vehicle_from_body_in(values)[2], calibrated_rate(values, scaled(sums.gyro, 1.0 / sums.readings)))
         own = (sums.rate_rad_s - curvature * sums.speed_m_s) / sums.readings / (1.0 + scale)
         return by_gyro, own, (sums.last_ns - sums.since_ns) / NS_PER_S

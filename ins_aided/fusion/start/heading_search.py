@@ -23,7 +23,7 @@ _PLACE, _TURN, _ERROR, _DRIFT, _LEVER = (slice(first, first + 2) for first in ra
 _ONE = np.eye(2)
 _SEEN = np.hstack((_ONE, 0.0 * _ONE, _ONE, 0.0 * _ONE, 0.0 * _ONE))
 _FOUND_RAD = math.radians(7.0)  # small enough for the filter's linearisation
-_ROUGH_M = 0.3
+_LONGEST_SEARCH_M, _WALK_M_S = 8.0, 2.0
 _SCALES = 0.3, 3.0
 _SHOWN_SHARE, _LEAST_LEVER_M = 0.3, 0.03
 _OUTLIER_SIGMAS = 6.0
@@ -49,13 +49,14 @@ class _Search(NamedTuple):
     covariance: Array = np.zeros((_SIZE, _SIZE))
     spreads: Array = np.zeros(2)  # the variances that the error and the drift were given last
     left_out: frozenset[str] = frozenset()  # a search does not go on with other sensors than it began with
+    searched_m: float = 0.0
 
 
 def search_heading(
     estimate: Estimate, sighting: Sighting, sigma_m: float, noisier: float, error_lasts_s: float
 ) -> None:
     """Takes a fix, and turns the estimate once that settles the heading."""
-    last, state, covariance, spreads_before, left_out = estimate.recall(_Search)
+    last, state, covariance, spreads_before, left_out, searched_m = estimate.recall(_Search)
     step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
     drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
     if estimate.carrier:
@@ -64,11 +65,13 @@ def search_heading(
     if last is None or step_s > _LONGEST_STEP_S or left_out != estimate.left_out:
         variances = np.repeat((1e6, _SCALES[1] ** 2, *spreads, antenna_spread_m(estimate.states.settings) ** 2), 2)
         state, covariance = np.r_[sighting.fix_m, np.zeros(_SIZE - 2)], np.diag(variances)
+        searched_m = 0.0
     else:
         drift_lasts_s = _MEASURED_DRIFT_LASTS_S if estimate.has_odometry(2.0) else _DRIFT_LASTS_S
         kept = np.exp(-step_s / np.array((error_lasts_s, drift_lasts_s))) * np.minimum(spreads / spreads_before, 1.0)
         fresh = spreads - kept**2 * spreads_before
         driven_m = (sighting.reckoned_m - last.reckoned_m) * (not estimate.stationary)
+        searched_m += math.hypot(*driven_m)
         transition, noise = np.diag(np.repeat((1.0, 1.0, *kept, 1.0), 2)), np.zeros((_SIZE, _SIZE))
         transition[_PLACE, _TURN], transition[_PLACE, _DRIFT] = _turn(driven_m), step_s * _ONE
         transition[_PLACE, _LEVER] = _turn(sighting.forward - last.forward)
@@ -86,10 +89,11 @@ def search_heading(
         return
     state, covariance = state + shared.T @ weight @ residual, covariance - shared.T @ weight @ shared
     covariance = 0.5 * (covariance + covariance.T)
-    estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out))
+    estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out, searched_m))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
-    # A track that odometry carries is merely turned by a wrong heading, so rough fixes need not wait for a fine one.
-    found_rad = _FOUND_RAD * (2.0 if estimate.carrier and sigma_m > _ROUGH_M else 1.0)
+    # At a walk, rough fixes wander as fast as the baseline grows. A track that odometry carries bears a coarse heading.
+    is_overdue = estimate.carrier and estimate.speed_m_s < _WALK_M_S and searched_m > _LONGEST_SEARCH_M
+    found_rad = _FOUND_RAD * (2.0 if is_overdue else 1.0)
     if sigma_rad < found_rad and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
         estimate.remember(_Search())
         # The filter will meet the same errors of the fixes again, and take them for new.

@@ -6,6 +6,7 @@ follow one of them.
 """
 
 import cmath
+import math
 from typing import Any, NamedTuple
 
 from ins_aided.fusion import layout
@@ -18,7 +19,6 @@ from ins_aided.fusion.supervisor.isolation import Sources, await_proof, is_preci
 from ins_aided.fusion.supervisor.legs import leg_since
 from ins_aided.fusion.supervisor.life import life_of, put_life
 from ins_aided.geometry.rotations import wrap
-from ins_aided.sensors.samples import NS_PER_S
 
 LINEAR_RAD = 0.3  # a larger error of the heading is beyond the filter's linearisation
 STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
@@ -26,8 +26,7 @@ _APART_M, _APART_SIGMAS = 0.2, 5.0  # a skid in a turn moves the vehicle by the 
 _UNDER_WAY_SHARE = 0.1  # of that, before which the positions' departure is left over from the turn
 _FASTEST_TURN_RAD_S = 12.0  # two turns a second: no base does that
 _BEYOND_SLIP_SHARE, _BEYOND_SLIP_RAD = 0.3, 1.0  # of one miss, and of all
-_COURSE_NS, _COURSE_SIGMAS = 2 * NS_PER_S, 3.0
-_UNLIKE_SHARE = 0.15
+_UNLIKE_SHARE = 0.15  # of a turn: more than a sound gyro and wheels that do not skid differ by
 _NEARER = 0.5  # than the other side, for the third sensor to have taken one
 
 
@@ -51,10 +50,6 @@ class _Gyro(NamedTuple):
     is_borne_out: bool = False  # by a third sensor, in a dispute
 
 
-class Course(NamedTuple):
-    miss_rad: float = 0.0  # by which precise positions have lately run off the heading, if that is beyond their noise
-
-
 class Muteness(NamedTuple):
     turned_rad: float = 0.0  # by a witness, while the gyro read exactly zero
 
@@ -73,34 +68,29 @@ def dispute_of(estimate: Estimate) -> HeadingDispute:
 def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
     """Adds what a yaw rate has turned beyond the gyro, if it is a witness."""
     life, is_mute = life_of(estimate, aid.name), aid.gyro_is_mute(estimate)
-    # The wheels' scale is learnt against the gyro, and would hide a wrong scale of that. So a first turn is checked.
+    # Its scale is learnt against the gyro, and would hide a wrong scale of that. So precise positions check a turn.
     checks_scale = estimate.is_placed(1.0) and not estimate.recall(_Gyro).is_borne_out and is_precise(estimate)
     if not (life.is_failing or is_mute or checks_scale) or (life.failure and life.failure.is_outvoted):
         return
-    by_gyro_rad_s, own_rad_s, duration_s = aid.rates(estimate, checks_scale)
-    larger_rad_s = max(abs(own_rad_s), abs(by_gyro_rad_s))
-    differs = (
-        checks_scale and abs(own_rad_s - by_gyro_rad_s) > _UNLIKE_SHARE * larger_rad_s > _UNLIKE_SHARE * STEERED_RAD_S
-    )
+    by_gyro_rad_s, own_rad_s, duration_s = aid.rates(estimate, as_configured=checks_scale or is_mute)
+    miss_rad_s, larger_rad_s = own_rad_s - by_gyro_rad_s, max(abs(own_rad_s), abs(by_gyro_rad_s))
+    differs = checks_scale and STEERED_RAD_S < larger_rad_s < abs(miss_rad_s) / _UNLIKE_SHARE
     if not (life.is_failing or is_mute or differs):
         return
     if abs(own_rad_s) > _FASTEST_TURN_RAD_S or _is_discredited(estimate, aid, sources):
         _outvote(estimate, aid)
         return
+
     # Turns of the gyro's size prove a witness, even if one of the two has the wrong sign.
-    mirrors = abs(own_rad_s + by_gyro_rad_s) < _NEARER * abs(by_gyro_rad_s) > _NEARER * STEERED_RAD_S
+    mirrors = abs(by_gyro_rad_s) > max(STEERED_RAD_S, abs(own_rad_s + by_gyro_rad_s) / _NEARER)
     if mirrors and not is_proven(aid, life):
         put_life(estimate, aid.name, life._replace(proof_s=life.proof_s + duration_s))
     if is_mute:
         estimate.remember(Muteness(estimate.recall(Muteness).turned_rad + own_rad_s * duration_s))
-    if (dispute := _opened(estimate, aid.name)).aid == aid.name and (
-        is_mute or mirrors or differs or is_proven(aid, life)
-    ):
-        turned_rad = (own_rad_s - by_gyro_rad_s) * duration_s
-        least_rad_s, most_rad_s = sorted((0.0, own_rad_s))  # that the vehicle turns on wheels that slip
-        beyond_rad_s = max(least_rad_s - by_gyro_rad_s, by_gyro_rad_s - most_rad_s)
-        may_be_slip = aid.slips and beyond_rad_s < _BEYOND_SLIP_SHARE * abs(own_rad_s - by_gyro_rad_s)
-        slip_rad = dispute.slip_rad + abs(turned_rad) * (1 if may_be_slip and not aid.gyro_repeats(estimate) else -1)
+    dispute, turned_rad = _opened(estimate, aid.name), miss_rad_s * duration_s
+    if dispute.aid == aid.name and (is_mute or mirrors or differs or is_proven(aid, life)):
+        slips = aid.slips and _may_be_slip(by_gyro_rad_s, own_rad_s) and not aid.gyro_repeats(estimate)
+        slip_rad = dispute.slip_rad + life.is_failing * math.copysign(turned_rad, 1.0 if slips else -1.0)
         estimate.remember(dispute._replace(angle_rad=dispute.angle_rad + turned_rad, slip_rad=slip_rad))
 
 
@@ -119,7 +109,7 @@ def hear_heading(estimate: Estimate, aid: Aid[Any], miss_rad: float, gate_rad: f
 
 
 def hear_position(estimate: Estimate, aid: str, sources: Sources) -> None:
-    _compare_course(estimate, aid)
+    """Settles the dispute once the two tracks are far enough apart."""
     dispute = dispute_of(estimate)
     if not (dispute.aid and estimate.heading_known and (leg := leg_since(estimate, aid, estimate.stamp_ns))):
         return
@@ -127,7 +117,9 @@ def hear_position(estimate: Estimate, aid: str, sources: Sources) -> None:
     angle_rad = dispute.angle_rad - (corrected_rad - dispute.corrected_rad)
     parted_m = dispute.parted_m + leg.driven_m * (cmath.rect(1.0, angle_rad) - 1.0)
     apart_m = _APART_M + _APART_SIGMAS * position_sigma_m(estimate)
-    departed_m = dispute.departed_m + leg.departed_m if abs(parted_m) > _UNDER_WAY_SHARE * apart_m else 0.5 * parted_m
+    departed_m = dispute.departed_m + leg.departed_m
+    if abs(parted_m) < _UNDER_WAY_SHARE * apart_m:
+        departed_m = 0.5 * parted_m  # which favours neither side
     dispute = dispute._replace(angle_rad=angle_rad, corrected_rad=corrected_rad)
     # Without the motion constraint, an INS follows the positions whichever way it faces.
     ties_heading = estimate.carrier or (estimate.is_backed(Provides.CONSTRAINT, 1.0) and "nhc" not in estimate.left_out)
@@ -146,21 +138,16 @@ def doubt_heading(estimate: Estimate, angle_rad: float) -> None:
         estimate.covariance[layout.HEADING, layout.HEADING] += angle_rad**2
 
 
-def _compare_course(estimate: Estimate, aid: str) -> None:
-    """A heading that is wrong by many sigmas is followed only slowly, and the sigma must cover that meanwhile."""
-    if not (estimate.carrier and estimate.heading_known and is_precise(estimate)):
-        estimate.remember(Course())
-    elif not estimate.stationary and (leg := leg_since(estimate, aid, estimate.stamp_ns - _COURSE_NS)):
-        noise_m = _COURSE_SIGMAS * position_sigma_m(estimate)
-        if abs(leg.driven_m) * LINEAR_RAD > noise_m:  # else the last verdict stands
-            estimate.remember(Course(abs(leg.turn_rad) * (leg.only_turns and abs(leg.departed_m) > noise_m)))
+def _may_be_slip(by_gyro_rad_s: float, by_wheels_rad_s: float) -> bool:
+    """On wheels that slip, a vehicle turns the same way by less."""
+    least_rad_s, most_rad_s = sorted((0.0, by_wheels_rad_s))
+    beyond_rad_s = max(least_rad_s - by_gyro_rad_s, by_gyro_rad_s - most_rad_s)
+    return beyond_rad_s < _BEYOND_SLIP_SHARE * abs(by_wheels_rad_s - by_gyro_rad_s)
 
 
 def _opened(estimate: Estimate, aid: str) -> HeadingDispute:
-    dispute = dispute_of(estimate)
-    return (
-        dispute if dispute.aid else HeadingDispute(aid, 0.0, estimate.turns, estimate.corrections.item(layout.HEADING))
-    )
+    fresh = HeadingDispute(aid, 0.0, estimate.turns, estimate.corrections.item(layout.HEADING))
+    return dispute if (dispute := dispute_of(estimate)).aid else fresh
 
 
 def _is_discredited(estimate: Estimate, witness: Aid[Any], sources: Sources) -> bool:
@@ -181,7 +168,7 @@ def _settle(estimate: Estimate, dispute: HeadingDispute, claimed: complex, seen:
     for_gyro, for_witness = abs(seen) < _NEARER * abs(seen - claimed), abs(seen - claimed) < _NEARER * abs(seen)
     if not (for_gyro or for_witness):
         return
-    witness, life = next(aid for aid in sources if aid.name == dispute.aid), life_of(estimate, dispute.aid)
+    witness = next(aid for aid in sources if aid.name == dispute.aid)
     if for_gyro:
         estimate.remember(_Gyro(True))
         _outvote(estimate, witness)
@@ -191,10 +178,17 @@ def _settle(estimate: Estimate, dispute: HeadingDispute, claimed: complex, seen:
     doubt_heading(estimate, wrap(dispute.angle_rad))
     await_proof(estimate)
     if isinstance(witness, TurnRate):
-        if not estimate.recall(_Gyro).is_borne_out:
-            place, (scale, sigma) = estimate.place_of(witness.scale), witness.scale.start(witness.settings)
-            estimate.values[place] = scale
-            estimate.reset_covariance(place, sigma[None] ** 2)
-        life = life.on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, STEERED_RAD_S)
-        estimate.remember(GyroOutvoted(witness.name, life.failure.onset_ns if life.failure else 0))
-    put_life(estimate, witness.name, life if witness.provides is Provides.TURN else life.readmitted())
+        _stand_in(estimate, witness)
+    else:
+        put_life(estimate, witness.name, life_of(estimate, witness.name).readmitted())
+
+
+def _stand_in(estimate: Estimate, witness: TurnRate[Any]) -> None:
+    """Its own exclusion now stands for the gyro's, and ends when the two agree in a turn."""
+    if not estimate.recall(_Gyro).is_borne_out:  # its scale was learnt against a wrong gyro
+        place, (scale, sigma) = estimate.place_of(witness.scale), witness.scale.start(witness.settings)
+        estimate.values[place] = scale
+        estimate.reset_covariance(place, sigma[None] ** 2)
+    life = life_of(estimate, witness.name).on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, STEERED_RAD_S)
+    put_life(estimate, witness.name, life)
+    estimate.remember(GyroOutvoted(witness.name, life.failure.onset_ns if life.failure else 0))

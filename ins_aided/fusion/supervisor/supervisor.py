@@ -20,6 +20,7 @@ from ins_aided.fusion.ekf.provides import ABSOLUTE, Provides
 from ins_aided.fusion.ekf.update import TEST_ONLY, Innovation, Observation, update
 from ins_aided.fusion.supervisor import advice, isolation, resets
 from ins_aided.fusion.supervisor.carriage import Carriage
+from ins_aided.fusion.supervisor.course import compare_course
 from ins_aided.fusion.supervisor.faults import IMU
 from ins_aided.fusion.supervisor.heading_disputes import (
     STEERED_RAD_S,
@@ -81,6 +82,7 @@ class Supervisor:
 
     def _follow_heading_dispute(self, aid: Aid[Any], estimate: Estimate, test: Test) -> None:
         if aid.provides is Provides.POSITION:
+            compare_course(estimate, aid.name)
             hear_position(estimate, aid.name, self.sources)
         elif aid.provides is Provides.HEADING:
             hear_heading(estimate, aid, test.miss[0], aid.gate_sigmas * test.noise, self.sources)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ins_aided.fusion import layout
 from ins_aided.fusion.aids.gnss_position import FixErrors
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.start.heading_search import WHITE_SHARE, Sighting
@@ -49,7 +50,10 @@ def learn_understatement(estimate: Estimate, sighting: Sighting, fix: Fix, setti
             # While the comparisons are few, a sigma that is too wide is the lesser harm.
             honest = _HONEST * len(ratios) / (len(ratios) + _FEWEST)
             share = min(max((ratio / honest - 1.0) / _UNSURE_SHARE, 0.0), 1.0)
-            estimate.remember(estimate.recall(FixErrors)._replace(understated=(ratio * least_m / stated_m) ** share))
+            errors, factor = estimate.recall(FixErrors), (ratio * least_m / stated_m) ** share
+            estimate.remember(errors._replace(understated=factor))
+            if len(ratios) <= _RECENT and factor > errors.understated:  # those that placed it were as bad
+                estimate.inflate(layout.POSITION, (factor**2 - errors.understated**2) * np.square(fix.sigma_or(0.0)))
     estimate.remember(_Jitter(sightings, ratios))
 
 
