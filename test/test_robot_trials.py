@@ -12,11 +12,19 @@ TRIALS = {
     "faults": "frozen_fix wrong_rtk_fix frozen_imu gyro_zeroed_again gyro_warming_up wheels_at_half_speed "
     "stuck_with_spinning_wheels carried strafing_with_the_wrong_preset",
 }
+FIELD_TRIALS = {
+    "sound in the field": "wheels_at_3_hz slow_smoothed_wheels imu_at_10_hz stripes_at_1_kmh fixed_float_single "
+    "far_from_the_datum",
+    "faults in the field": "one_encoder_dies one_encoder_reversed yaw_rate_in_degrees encoder_counter_wraps "
+    "wheel_speed_sticks_at_stops gyro_z_mirrored small_turns_zeroed imu_spikes_indoors "
+    "compass_feels_the_motors_indoors antenna_offset_not_given heading_counted_clockwise clock_steps_3_s_ahead",
+}
 
 
-@pytest.mark.parametrize("kind", TRIALS)
+@pytest.mark.parametrize("kind", TRIALS | FIELD_TRIALS)
 def test_they_hold(data, kind):
-    script, names = data.parent / "robots" / "trials.py", TRIALS[kind].split()
+    script = data.parent / "robots" / ("trials.py" if kind in TRIALS else "field_trials.py")
+    names = (TRIALS | FIELD_TRIALS)[kind].split()
     if not script.is_file():
         pytest.skip(f"there is no {script}")
     command = f"{sys.executable} -m ins_aided run {{drive}} --out {{out}} {{flags}}"

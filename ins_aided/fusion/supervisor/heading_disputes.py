@@ -40,6 +40,11 @@ class HeadingDispute(NamedTuple):
     parted_m: complex = 0j
     departed_m: complex = 0j
     slip_rad: float = 0.0  # of the misses: those in which wheels turned more than the gyro, less the others
+    variance: float = 0.0  # of the angle, from the witness's noise since the last position
+
+    @property
+    def doubt_rad(self) -> float:
+        return math.hypot(self.angle_rad, 2.0 * math.sqrt(self.variance))
 
     @property
     def is_beyond_slip(self) -> bool:
@@ -65,7 +70,7 @@ def dispute_of(estimate: Estimate) -> HeadingDispute:
     return dispute if dispute.turns == estimate.turns else HeadingDispute(turns=estimate.turns)
 
 
-def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
+def hear_turn(estimate: Estimate, aid: TurnRate[Any], noise_rad_s: float, sources: Sources) -> None:
     """Adds what a yaw rate has turned beyond the gyro, if it is a witness."""
     life, is_mute = life_of(estimate, aid.name), aid.gyro_is_mute(estimate)
     # Its scale is learnt against the gyro, and would hide a wrong scale of that. So precise positions check a turn.
@@ -91,7 +96,8 @@ def hear_turn(estimate: Estimate, aid: TurnRate[Any], sources: Sources) -> None:
     if dispute.aid == aid.name and (is_mute or mirrors or differs or is_proven(aid, life)):
         slips = aid.slips and _may_be_slip(by_gyro_rad_s, own_rad_s) and not aid.gyro_repeats(estimate)
         slip_rad = dispute.slip_rad + life.is_failing * math.copysign(turned_rad, 1.0 if slips else -1.0)
-        estimate.remember(dispute._replace(angle_rad=dispute.angle_rad + turned_rad, slip_rad=slip_rad))
+        angle_rad, variance = dispute.angle_rad + turned_rad, dispute.variance + (noise_rad_s * duration_s) ** 2
+        estimate.remember(dispute._replace(angle_rad=angle_rad, slip_rad=slip_rad, variance=variance))
 
 
 def hear_heading(estimate: Estimate, aid: Aid[Any], miss_rad: float, gate_rad: float, sources: Sources) -> None:
@@ -120,7 +126,7 @@ def hear_position(estimate: Estimate, aid: str, sources: Sources) -> None:
     departed_m = dispute.departed_m + leg.departed_m
     if abs(parted_m) < _UNDER_WAY_SHARE * apart_m:
         departed_m = 0.5 * parted_m  # which favours neither side
-    dispute = dispute._replace(angle_rad=angle_rad, corrected_rad=corrected_rad)
+    dispute = dispute._replace(angle_rad=angle_rad, corrected_rad=corrected_rad, variance=0.0)
     # Without the motion constraint, an INS follows the positions whichever way it faces.
     ties_heading = estimate.carrier or (estimate.is_backed(Provides.CONSTRAINT, 1.0) and "nhc" not in estimate.left_out)
     if abs(parted_m) < apart_m and ties_heading:

@@ -69,7 +69,7 @@ def reset_to(
     if cause is Cause.NO_WITNESS:
         open_dispute(estimate, aid, life, observation)
     elif cause is Cause.DRIFT or aid.provides is not Provides.POSITION:  # dead reckoning itself has been wrong
-        if proven or relapse:
+        if proven or now_ns - life.reset_ns < RELAPSE_S * NS_PER_S:
             isolation.await_proof(estimate)
         if cause is Cause.DRIFT and not estimate.carrier:
             _doubt_the_ins(estimate, life.failure, isolation.failing_with(estimate, aid, life, sources), relapse)
@@ -153,7 +153,7 @@ def _allow_for_drift(estimate: Estimate, source: str, failure: Failure, sources:
     leg = leg_since(estimate, source, min(failure.first_ns, estimate.stamp_ns - _SHORTEST_LEG_NS))
     if leg is None:
         return
-    grows = failure.grows or not failure.first_miss
+    grows = failure.grows or not failure.is_convicted  # else the filter has followed it, and only its mean shows
     if grows and leg.only_turns and leg.by_odometry:
         if isolation.heading_is_proven(estimate):
             doubt_heading(estimate, min(abs(leg.turn_rad), LINEAR_RAD))

@@ -87,7 +87,7 @@ class Supervisor:
         elif aid.provides is Provides.HEADING:
             hear_heading(estimate, aid, test.miss[0], aid.gate_sigmas * test.noise, self.sources)
         elif isinstance(aid, TurnRate) and not estimate.recall(GyroOutvoted).witness:
-            hear_turn(estimate, aid, self.sources)
+            hear_turn(estimate, aid, test.noise, self.sources)
 
     def _judge(self, aid: Aid[Any], estimate: Estimate, life: Life, observation: Observation, reading: Any) -> None:
         cause = None
@@ -122,7 +122,8 @@ class Supervisor:
     ) -> Test:
         ratio = math.hypot(*innovation.normalised) / aid.gate_sigmas / aid.leniency(estimate)
         turns = aid.provides is Provides.TURN
-        motion = abs(estimate.rate_body_rad_s[2]) if turns else estimate.speed_m_s
+        rate_rad_s, miss = estimate.rate_body_rad_s[2], observation.residual.item(0)
+        motion = max(abs(rate_rad_s), abs(rate_rad_s + miss)) if turns else estimate.speed_m_s
         return Test(
             estimate.stamp_ns,
             step_s,
@@ -134,7 +135,7 @@ class Supervisor:
             observation.repeats,
             0.0 if aid.provides is Provides.POSITION else motion,
             velocity_in(estimate.nav),
-            _turn_evidence(motion, observation.residual.item(0)) if turns else 1.0,
+            _turn_evidence(abs(rate_rad_s), miss) if turns else 1.0,
         )
 
 

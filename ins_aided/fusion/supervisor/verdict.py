@@ -52,7 +52,7 @@ def conclude(estimate: Estimate, epoch: Epoch, sources: isolation.Sources) -> No
             miss_m_s = max(miss_m_s, failure.miss * (aid.provides is Provides.SPEED))
             if aid.provides is Provides.POSITION and not failure.agrees:  # it may fall silent before it is settled
                 doubt_jump(estimate, failure.miss)
-    follow_disputes(estimate, miss_m_s, abs(heading.angle_rad), crab_rad, epoch.duration_s)
+    follow_disputes(estimate, miss_m_s, heading.doubt_rad, crab_rad, epoch.duration_s)
     log_faults(estimate, found)
     estimate.trusted = trusted and not estimate.recall(isolation.TrackProof).is_awaited
 

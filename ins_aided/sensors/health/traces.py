@@ -18,6 +18,7 @@ STEP_S = 0.2  # of the grid on which sensors are compared
 READING_SPACING_NS = 90_000_000  # readings closer than this tell the checks nothing more
 _LONGEST_BRIDGED_S = 2.5
 _LONGEST_SILENCE_S = 3600.0
+_POOREST_FIX_M = 8.0  # one that admits to more wanders as fast as a robot drives
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class Traces:
 
 def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterable[Any]]) -> Traces:
     """`imu` holds means over any short intervals."""
-    fixes = _trace(((fix.stamp_ns, *fix.place[:2]) for fix in readings[Fix] if fix.usable), 2)
+    fixes = _trace(((fix.stamp_ns, *fix.place[:2]) for fix in readings[Fix] if _shows_motion(fix)), 2)
     velocities = _trace(((each.stamp_ns, *each.velocity_enu_m_s.tolist()[:2]) for each in readings[GnssVelocity]), 2)
     wheel = _trace(((each.stamp_ns, each.speed_m_s) for each in readings[WheelSpeed]), 1)
     fields = _trace(((each.stamp_ns, math.hypot(*each.field_t.tolist())) for each in readings[MagneticField]), 1)
@@ -91,6 +92,10 @@ def traces_of(imu: Trace, sample_period_s: float, readings: Mapping[type, Iterab
         metres = np.c_[east, latitude - latitude[0]] * SEMI_MAJOR_AXIS_M
         fixes = Trace(fixes.seconds, metres)
     return Traces(imu.binned() if len(imu.seconds) else imu, sample_period_s, fixes, velocities, wheel, fields)
+
+
+def _shows_motion(fix: Fix) -> bool:
+    return fix.usable and not fix.sigma_enu_m.item(0) > _POOREST_FIX_M
 
 
 def _trace(stamped: Iterable[tuple[float, ...]], width: int) -> Trace:
