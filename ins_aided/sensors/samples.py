@@ -66,6 +66,10 @@ class Fix:
         latitude, longitude, _ = self.place
         return abs(latitude) <= math.pi / 2 and math.isfinite(longitude) and (latitude, longitude) != (0.0, 0.0)
 
+    @property
+    def states_sigma(self) -> bool:
+        return self.sigma_enu_m.item(0) > 0.0 and not self.approximate
+
     def sigma_or(self, default_horizontal_m: float) -> Array:
         return np.array(self.sigma_tuple_or(default_horizontal_m))
 

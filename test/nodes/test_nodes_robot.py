@@ -161,8 +161,8 @@ def test_from_ll_and_to_ll_are_offered_only_while_the_map_has_a_place():
 def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
     robot = drive([START, *(SIDE, CORNER) * 3, (7.0, 0.4, 0.0), CORNER, SIDE], antenna_m=ANTENNA_M)
     imu, fixes = robot.recording.imu, robot.recording.fixes
-    imu.gyro[750:1050], imu.accel[750:1050] = imu.gyro[750], imu.accel[750]  # from 15 to 21 s
-    del robot.recording.wheel_speeds[500:525]  # and in the end not even the wheels say how it turns
+    imu.gyro[400:650], imu.accel[400:650] = imu.gyro[400], imu.accel[400]  # from 8 to 13 s
+    del robot.recording.wheel_speeds[300:325]  # and in the end not even the wheels say how it turns
     fixes[140:165] = [replace(fix, place=fixes[140].place) for fix in fixes[140:165]]  # from 28 to 33 s
     with Rig(ROBOT | {"datum": (48.0, 11.0, 0.0)}, driver_messages(robot.recording, fix_frame="gps")) as rig:
         rig.listen(Bool, "ins/trusted", LATCHED)
@@ -172,9 +172,9 @@ def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
         def trust():
             return [message.data for message in rig.heard["ins/trusted"]]
 
-        started(rig, "all_nodes").play(14.0)
+        started(rig, "all_nodes").play(7.5)
         rig.wait(lambda: trust() == [False, True], "trust")
-        for sensor, during_s, after_s in (("imu", 19.5, 27.0), ("gnss", 32.5, 41.9)):
+        for sensor, during_s, after_s in (("imu", 11.5, 27.0), ("gnss", 32.5, 41.9)):
             changes = len(trust())
             rig.play(during_s)
             rig.wait(lambda sensor=sensor: rig.heard["ins/faults"][-1].status[-1].name == sensor, "the fault")
@@ -204,3 +204,25 @@ def test_a_yaw_gyro_alone_gives_both_odometries_and_one_warning():
             assert track(rig.heard[topic])[1][-1] == pytest.approx((*robot.at(end_s)[:2], BASE_M), abs=0.1)
         rig.warned("ekf_fusion", "gravity has been removed")
         assert rig.logged_once("all_nodes", "gravity")
+
+
+def test_with_a_datum_no_place_on_the_map_is_claimed_before_the_first_fix():
+    pytest.importorskip("robot_localization.srv")
+    recording = drive([START, START], antenna_m=ANTENNA_M).recording
+    late = replace(recording, fixes=[fix for fix in recording.fixes if fix.stamp_ns > 4e9])
+    with Rig(ROBOT | {"datum": (48.0005, 11.0, 0.0)}, driver_messages(late)) as rig:
+
+        def claims():
+            services = dict(rig.node.get_service_names_and_types_by_node("ekf_fusion", rig.namespace))
+            is_trusted = any(message.data for message in rig.heard["ins/trusted"])
+            return f"{rig.namespace}/fromLL" in services, ("map", "odom") in links(rig), is_trusted
+
+        rig.listen(Bool, "ins/trusted", LATCHED)
+        started(rig, "all_nodes").play(3.9)
+        rig.warned("ekf_fusion", "no fix or pose has come yet")
+        assert ("odom", "base_footprint") in links(rig)
+        assert claims() == (False, False, False)
+        assert rig.heard[FILTERED][-1].pose.covariance[0] > 1e5
+        rig.play(5.9)
+        rig.wait(lambda: all(claims()), "the place")
+        assert rig.heard[FILTERED][-1].pose.pose.position.y == pytest.approx(-55.6, abs=0.5)

@@ -277,6 +277,7 @@ def test_no_alarm_on_real_drives(drives, capsys, name):
     found = [line for line in printed.splitlines() if line.startswith("  - ")]
     # The phone lies beside iron. In the town, the receiver holds its last fix at speed, and once is 40 m out.
     real = {"comma_highway": ["173 µT"], "kingston_urban": ["the fixes contradict", "repeats its last position"]}
+    real["husky_lot"] = ["for 10 s the pose was not trusted"]  # its fixes run off from the wheels' track as it sets out
     assert all(words in line for words, line in zip(real.get(name, []), found, strict=True))
     assert name in real or "Nothing is wrong" in printed
     recording = load_recording([drives / name], Settings()).recording

@@ -134,7 +134,7 @@ class GnssPosition(Aid[Fix]):
         east, north, up = stated_m = fix.sigma_tuple_or(level_m)
         if fix.approximate:
             return max(east, level_m), max(north, level_m), max(up, 2.0 * level_m)
-        return scaled(stated_m, estimate.recall(FixErrors).understated) if fix.sigma_enu_m.item(0) > 0.0 else stated_m
+        return scaled(stated_m, estimate.recall(FixErrors).understated) if fix.states_sigma else stated_m
 
     def sighting(self, estimate: Estimate, epoch: Epoch, fix: Fix) -> Sighting:
         fix_m = estimate.plane.position_of(Geodetic(*fix.place[:2], estimate.plane.origin.height_m))[:2]

@@ -91,7 +91,9 @@ def take_alignment(estimate: Estimate | None, alignment: Alignment, core: ErrorS
     elif not estimate.heading_known or better:
         if not _worth_keeping(estimate, alignment):
             return _start_again(estimate, alignment, core)
-        turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad)
+        # A track that odometry carries stays tied to the vehicle, or stops would move it by the IMU's unknown mounting.
+        of_track = not estimate.heading_known and estimate.has_odometry(2.0)
+        turn_to_heading(estimate, turn_rad, alignment.heading_sigma_rad, of_track)
     elif by_motion:  # only motion can overrule a heading
         contradicts = abs(turn_rad) > max(_CONTRADICTION_RAD, 3.0 * alignment.heading_sigma_rad)
         confirmed, count, turns = estimate.recall(_Doubts)

@@ -53,9 +53,9 @@ class _Search(NamedTuple):
 
 
 def search_heading(
-    estimate: Estimate, sighting: Sighting, sigma_m: float, noisier: float, error_lasts_s: float
+    estimate: Estimate, sighting: Sighting, sigma_m: float, noisier: float, error_lasts_s: float, is_assumed: bool
 ) -> None:
-    """Takes a fix, and turns the estimate once that settles the heading."""
+    """Takes a fix, and turns the estimate once that settles the heading. `is_assumed` is said of its sigma."""
     last, state, covariance, spreads_before, left_out, searched_m = estimate.recall(_Search)
     step_s = (sighting.stamp_ns - last.stamp_ns) * 1e-9 if last and last.breaks == sighting.breaks else math.inf
     drift = estimate.covariance[layout.VELOCITY, layout.VELOCITY][:2, :2]
@@ -91,8 +91,8 @@ def search_heading(
     covariance = 0.5 * (covariance + covariance.T)
     estimate.remember(_Search(sighting, state, covariance, spreads, estimate.left_out, searched_m))
     scale_sigma, sigma_rad = _sigmas(state, covariance)
-    # At a walk, rough fixes wander as fast as the baseline grows. A track that odometry carries bears a coarse heading.
-    is_overdue = estimate.carrier and estimate.speed_m_s < _WALK_M_S and searched_m > _LONGEST_SEARCH_M
+    # At a walk, the error that is assumed of fixes which state none wanders as fast as the baseline grows.
+    is_overdue = is_assumed and estimate.carrier and estimate.speed_m_s < _WALK_M_S and searched_m > _LONGEST_SEARCH_M
     found_rad = _FOUND_RAD * (2.0 if is_overdue else 1.0)
     if sigma_rad < found_rad and scale_sigma < 0.3 and _SCALES[0] < math.hypot(*state[_TURN]) < _SCALES[1]:
         estimate.remember(_Search())

@@ -25,7 +25,7 @@ class _Comparisons(NamedTuple):
 
 
 def wants_sighting(estimate: Estimate, fix: Fix) -> bool:
-    if not fix.approximate and fix.sigma_enu_m.item(0) > 0.0:
+    if fix.states_sigma:
         return False
     sightings = estimate.recall(_Comparisons).sightings
     return not sightings or fix.stamp_ns - sightings[-1].stamp_ns >= _SPACING_NS

@@ -102,7 +102,7 @@ def _compare_with_reckoning(aid: GnssPosition, estimate: Estimate, epoch: Epoch,
             learn_fix_sigma(estimate, sighting, gnss)
         if not estimate.heading_known:
             sigma_m, noisier = max(aid.sigmas_m(estimate, fix)[:2]), max(estimate.status(aid.name).noise_factor, 1.0)
-            search_heading(estimate, sighting, sigma_m, noisier, gnss.correlation_time_s)
+            search_heading(estimate, sighting, sigma_m, noisier, gnss.correlation_time_s, not fix.states_sigma)
 
 
 def _learn_wander(estimate: Estimate, step_s: float, may_rise: bool) -> None:

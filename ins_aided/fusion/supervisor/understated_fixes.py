@@ -33,8 +33,7 @@ class _Jitter(NamedTuple):
 
 def wants_jitter(estimate: Estimate, fix: Fix) -> bool:
     sightings = estimate.recall(_Jitter).sightings
-    states_sigma = fix.sigma_enu_m.item(0) > 0.0 and not fix.approximate
-    return states_sigma and (not sightings or fix.stamp_ns - sightings[-1].stamp_ns >= _SPACING_NS)
+    return fix.states_sigma and (not sightings or fix.stamp_ns - sightings[-1].stamp_ns >= _SPACING_NS)
 
 
 def learn_understatement(estimate: Estimate, sighting: Sighting, fix: Fix, settings: GnssSettings) -> None:

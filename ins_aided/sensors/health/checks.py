@@ -10,11 +10,11 @@ from ins_aided.kernels import Array
 from ins_aided.sensors.health import motion
 from ins_aided.sensors.health.clocks import check_clocks
 from ins_aided.sensors.health.motion import Motion, coarse, detrended, fit
-from ins_aided.sensors.health.traces import STEP_S, Finding, Traces, Verdicts
+from ins_aided.sensors.health.traces import STEP_S, Finding, Traces, Verdicts, smoothed
 from ins_aided.sensors.health.units import check_field, check_force, gyro_finding, rates_too_large, upward
 from ins_aided.settings import Settings
 
-_SHORTEST_S = 1.5
+_SHORTEST_S, _BESIDE_A_STOP_S = 1.5, 2.0
 _STEEPEST_RAD = math.radians(30.0)  # more than a ramp and a careless mounting together
 _MOST_ASKEW_RAD = math.radians(25.0)  # three sigma of the mounting that the filter learns
 _FASTEST_REVERSING_M_S = 5.0
@@ -80,7 +80,9 @@ def _levelling(up: Array) -> Array:
 
 def _check_gyro_scale(imu: Motion, gnss: Motion, settings: Settings, verdicts: Verdicts) -> float | None:
     """How many times the truth the gyros read, if the course shows it."""
-    by_course, by_gyro = coarse(gnss.turn_rate), coarse(imu.turn_rate + 0.0 * gnss.turn_rate)
+    # Beside a turn on the spot, which fixes cannot show, the two are smoothed unalike.
+    unknown = 0.0 * smoothed(gnss.turn_rate, _BESIDE_A_STOP_S)
+    by_course, by_gyro = coarse(gnss.turn_rate + unknown), coarse(imu.turn_rate + unknown)
     found = fit(by_course, by_gyro, 0.0) if fit(by_gyro, by_course, 0.03) else None
     if found is None or found.correlation < 0.7 or found.relative_sigma > 0.1:
         return None

@@ -65,8 +65,9 @@ def check_clocks(
 def _clock_offsets(imu: Motion, gnss: Motion | None, wheel: Motion | None, widest_s: float) -> dict[str, float]:
     def offset(reference: Motion, other: Motion, *pairs: Pair) -> float | None:
         starts_s, ends_s = other.seconds[[0, -1]] - reference.seconds[[0, -1]]
-        # Sensors that began and ended together are on one clock, unless the recording was cut by their stamps.
-        least = _SURE_CORRELATION if max(abs(starts_s), abs(ends_s)) < _LEAST_IN_A_WINDOW_S else _LEAST_CORRELATION
+        # Sensors that begin and end together are on one clock, unless they were cut by their stamps, as a window is.
+        together = widest_s < math.inf or max(abs(starts_s), abs(ends_s)) < _LEAST_IN_A_WINDOW_S
+        least = _SURE_CORRELATION if together else _LEAST_CORRELATION
         return _offset(starts_s, pairs, widest_s, least)
 
     force = detrended(imu.acceleration)

@@ -14,7 +14,6 @@ from ins_aided.settings import Settings
 
 _WINDOW_S = 120
 _WIDEST_OFFSET_S = 30.0  # that the window can show by correlation
-_LONGEST_BUFFERING_S = 4.0  # of a driver that stamps on arrival
 _JUDGE_EVERY_NS = 5 * NS_PER_S
 _CLOCKS = {Fix: ("gnss", "GNSS"), GnssVelocity: ("gnss", "GNSS velocity"), WheelSpeed: ("wheel", "wheel")}
 # No driver takes this long, and none stamps the future; the filter learns smaller delays.
@@ -113,15 +112,10 @@ class HealthMonitor:
             stamps_ns, means, periods_s = zip(*self._means, strict=True)
             imu = Trace(np.array(stamps_ns) / NS_PER_S, np.array(means))
             traces = traces_of(imu, float(np.median(periods_s[-_EPOCHS_THAT_SHOW_THE_RATE:])), self._readings)
-            self._findings.update(judge(traces, self._settings, self._widest_offset_s()).findings)
+            self._findings.update(judge(traces, self._settings, _WIDEST_OFFSET_S).findings)
         # Correlation is the more exact, since it leaves out how long the readings travel.
         found = {subject: finding for subject, finding in self._findings.items() if finding}
         return [str(finding) for finding in {**clocks, **found, **self._clipping.findings()}.values()]
-
-    def _widest_offset_s(self) -> float:
-        """Readings that arrive with the IMU's stamps are on its clock, however alike two laps look."""
-        lead_s = max((abs(lead_s) for leads in self._leads.values() for _, lead_s in leads), default=0.0)
-        return min(lead_s + _LONGEST_BUFFERING_S, _WIDEST_OFFSET_S)
 
     def _clocks_by_arrival(self) -> dict[str, Finding]:
         findings: dict[str, Finding] = {}
