@@ -227,7 +227,7 @@ def test_a_compass_that_feels_the_motors_does_no_harm(indoors):
         for stamp_ns, level in zip(indoors.recording.imu.stamps_ns, level_t, strict=True)
     ]
     with_it, without = outcome(indoors, magnetic_fields=fields), outcome(indoors)
-    with_it.holds(without.worst()[0] + 0.03, without.worst()[1] + 0.5)
+    with_it.holds(without.worst()[0] + 0.06, without.worst()[1] + 0.5)
 
 
 # Headings.

@@ -161,8 +161,8 @@ def test_from_ll_and_to_ll_are_offered_only_while_the_map_has_a_place():
 def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
     robot = drive([START, *(SIDE, CORNER) * 3, (7.0, 0.4, 0.0), CORNER, SIDE], antenna_m=ANTENNA_M)
     imu, fixes = robot.recording.imu, robot.recording.fixes
-    imu.gyro[400:650], imu.accel[400:650] = imu.gyro[400], imu.accel[400]  # from 8 to 13 s
-    del robot.recording.wheel_speeds[300:325]  # and in the end not even the wheels say how it turns
+    imu.gyro[600:800], imu.accel[600:800] = imu.gyro[600], imu.accel[600]  # from 12 to 16 s
+    del robot.recording.wheel_speeds[375:400]  # and in the end not even the wheels say how it turns
     fixes[140:165] = [replace(fix, place=fixes[140].place) for fix in fixes[140:165]]  # from 28 to 33 s
     with Rig(ROBOT | {"datum": (48.0, 11.0, 0.0)}, driver_messages(robot.recording, fix_frame="gps")) as rig:
         rig.listen(Bool, "ins/trusted", LATCHED)
@@ -172,9 +172,9 @@ def test_a_frozen_imu_and_a_frozen_fix_are_named_and_trust_comes_back():
         def trust():
             return [message.data for message in rig.heard["ins/trusted"]]
 
-        started(rig, "all_nodes").play(7.5)
+        started(rig, "all_nodes").play(11.5)
         rig.wait(lambda: trust() == [False, True], "trust")
-        for sensor, during_s, after_s in (("imu", 11.5, 27.0), ("gnss", 32.5, 41.9)):
+        for sensor, during_s, after_s in (("imu", 14.5, 27.0), ("gnss", 32.5, 41.9)):
             changes = len(trust())
             rig.play(during_s)
             rig.wait(lambda sensor=sensor: rig.heard["ins/faults"][-1].status[-1].name == sensor, "the fault")

@@ -41,6 +41,10 @@ class _Sighting(NamedTuple):
     expected: EarthField
 
 
+class _Best(NamedTuple):
+    variance: float = math.inf  # the least that the heading has had
+
+
 class Magnetometer(Aid[MagneticField]):
     name, takes, switch = "mag", MagneticField, "mag"
     provides = Provides.HEADING
@@ -64,6 +68,7 @@ class Magnetometer(Aid[MagneticField]):
             return self.decline(estimate, objection)
         if not estimate.heading_known:
             return False
+        estimate.remember(_Best(min(estimate.recall(_Best).variance, estimate.variances(layout.ATTITUDE)[2])))
         is_fresh = self.interval_s(estimate) > _LONGEST_SILENCE_S
         if usual_field_t is not None and not is_fresh:
             self._let_offset_wander(estimate)
@@ -87,9 +92,9 @@ class Magnetometer(Aid[MagneticField]):
         return self._observation(estimate, self._sighting(estimate, epoch, reading))
 
     def betters_gyro(self, estimate: Estimate) -> bool:
-        """Whether the heading has drifted by more than a compass errs, beyond what the compass first gave it."""
+        """Whether the heading may have drifted by more than a compass errs, since it was last at its best."""
         variance = estimate.covariance.item(layout.HEADING, layout.HEADING)
-        return variance > 2.0 * math.radians(self.settings.mag.heading_sigma_deg) ** 2
+        return variance > estimate.recall(_Best).variance + math.radians(self.settings.mag.heading_sigma_deg) ** 2
 
     def _sighting(self, estimate: Estimate, epoch: Epoch, reading: MagneticField) -> _Sighting:
         field_t = reading.field_t if estimate.body_from_imu is None else estimate.body_from_imu @ reading.field_t

@@ -13,6 +13,7 @@ from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid, Provides
 from ins_aided.fusion.aids.axle import axle_velocity
 from ins_aided.fusion.aids.wheel import skid_m_s
+from ins_aided.fusion.antenna_offset import antenna_doubt_m
 from ins_aided.fusion.ekf.estimate import Estimate, Motion
 from ins_aided.fusion.ekf.imu_errors import put_accel_columns
 from ins_aided.fusion.ekf.mounting import put_mounting_columns, vehicle_from_body_in
@@ -97,7 +98,9 @@ class NonHolonomic(Aid[Epoch]):
         mean = sums / duration_s
         forward, yaw_rate, pitch_rate = mean.item(0, _FORWARD), mean.item(0, _TURNING), mean.item(1, _TURNING)
         slip_rad = math.hypot(_WANDER_RAD, _SLIP_SPREAD_RAD_M_S2 * forward * yaw_rate)
-        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, skid_m_s(estimate, forward, yaw_rate))
+        # Where base_link is in doubt, so is the IMU's distance from the axle.
+        swing_m_s = math.hypot(skid_m_s(estimate, forward, yaw_rate), antenna_doubt_m(estimate) * yaw_rate)
+        sideways = math.hypot(vehicle.constraint_sigma, slip_rad * forward, swing_m_s)
         vertical = math.hypot(
             _SPRING_SHARE * vehicle.constraint_sigma, _BOUNCE_RAD * forward, _PITCH_CENTRE_M * pitch_rate
         )

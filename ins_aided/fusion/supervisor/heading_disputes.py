@@ -9,18 +9,26 @@ import cmath
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from ins_aided.fusion import layout
 from ins_aided.fusion.aids.aid import Aid
 from ins_aided.fusion.aids.turn_rate import TurnRate
 from ins_aided.fusion.ekf.estimate import Estimate
 from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.supervisor.faults import IMU, clear_of_dispute
-from ins_aided.fusion.supervisor.isolation import Sources, await_proof, is_precise, is_proven, position_sigma_m
-from ins_aided.fusion.supervisor.legs import leg_since
+from ins_aided.fusion.supervisor.isolation import (
+    LINEAR_RAD,
+    Sources,
+    await_proof,
+    is_precise,
+    is_proven,
+    position_sigma_m,
+)
+from ins_aided.fusion.supervisor.legs import forget_legs, leg_since
 from ins_aided.fusion.supervisor.life import life_of, put_life
 from ins_aided.geometry.rotations import wrap
 
-LINEAR_RAD = 0.3  # a larger error of the heading is beyond the filter's linearisation
 STEERED_RAD_S = 0.3  # a yaw rate proves nothing on a straight path
 _APART_M, _APART_SIGMAS = 0.2, 5.0  # a skid in a turn moves the vehicle by the first
 _UNDER_WAY_SHARE = 0.1  # of that, before which the positions' departure is left over from the turn
@@ -82,7 +90,7 @@ def hear_turn(estimate: Estimate, aid: TurnRate[Any], noise_rad_s: float, source
     differs = checks_scale and STEERED_RAD_S < larger_rad_s < abs(miss_rad_s) / _UNLIKE_SHARE
     if not (life.is_failing or is_mute or differs):
         return
-    if abs(own_rad_s) > _FASTEST_TURN_RAD_S or _is_discredited(estimate, aid, sources):
+    if abs(own_rad_s) > _FASTEST_TURN_RAD_S or (not is_mute and _is_discredited(estimate, aid, sources)):
         _outvote(estimate, aid)
         return
 
@@ -134,7 +142,7 @@ def hear_position(estimate: Estimate, aid: str, sources: Sources) -> None:
         return
     estimate.remember(dispute._replace(parted_m=0j, departed_m=0j))
     if ties_heading:
-        _settle(estimate, dispute, parted_m, departed_m, sources)
+        _settle(estimate, dispute._replace(departed_m=departed_m), parted_m, departed_m, sources)
 
 
 def doubt_heading(estimate: Estimate, angle_rad: float) -> None:
@@ -183,6 +191,11 @@ def _settle(estimate: Estimate, dispute: HeadingDispute, claimed: complex, seen:
     clear_of_dispute(estimate, witness.sensor)
     doubt_heading(estimate, wrap(dispute.angle_rad))
     await_proof(estimate)
+    for aid in sources:  # the heading explains what the positions have missed by
+        if aid.provides is Provides.POSITION and not life_of(estimate, aid.name).excluded:
+            estimate.inflate(layout.POSITION, abs(dispute.departed_m) ** 2 * np.array((1.0, 1.0, 0.0)))
+            put_life(estimate, aid.name, life_of(estimate, aid.name).readmitted())
+            forget_legs(estimate, aid.name)
     if isinstance(witness, TurnRate):
         _stand_in(estimate, witness)
     else:

@@ -19,6 +19,7 @@ from ins_aided.fusion.supervisor.life import RELAPSE_S, UNPROVEN_PATIENCE_S, Lif
 from ins_aided.sensors.samples import NS_PER_S
 
 Sources = Sequence[Aid[Any]]
+LINEAR_RAD = 0.3  # a larger error of the heading is beyond the filter's linearisation
 _PRESENT_NS = 5 * NS_PER_S // 2
 _JUDGED_WITHIN_S = 1.0  # a position can judge a speed whose miss exceeds its sigma in this time
 _PROOF_M, _PROOF_SIGMAS, _MOST_PROOF_M, _PROOF_S = 2.0, 5.0, 12.0, 10.0

@@ -15,7 +15,7 @@ from ins_aided.sensors.samples import NS_PER_S
 from ins_aided.strapdown.mechanisation import ecef_from_nav_of, enu_from_nav_of, position_ecef_of
 
 _KEPT, _SPACING_NS = 16, NS_PER_S // 6
-_SCALE_SHARE = 0.25  # by which a sound odometry and a few fixes may differ
+_SCALE_SHARE = 0.4  # by which a sound odometry and a few fixes may differ
 
 
 class Leg(NamedTuple):
@@ -58,6 +58,10 @@ def mark_position(estimate: Estimate, aid: str, observation: Observation) -> Non
         estimate.stamp_ns, estimate.breaks, estimate.nav.copy(), estimate.corrections, observation, by_odometry
     )
     estimate.memories[_Mark, aid] = (*marks[:-2], marks[-1], mark) if crowded else (*marks[1 - _KEPT :], mark)
+
+
+def forget_legs(estimate: Estimate, aid: str) -> None:
+    estimate.memories[_Mark, aid] = estimate.memories.get((_Mark, aid), ())[-1:]
 
 
 def leg_since(estimate: Estimate, aid: str, start_ns: int) -> Leg | None:

@@ -13,8 +13,8 @@ from ins_aided.fusion.ekf.provides import Provides
 from ins_aided.fusion.ekf.update import Observation, update
 from ins_aided.fusion.supervisor import isolation
 from ins_aided.fusion.supervisor.disputes import open_dispute
-from ins_aided.fusion.supervisor.heading_disputes import LINEAR_RAD, doubt_heading
-from ins_aided.fusion.supervisor.isolation import Cause, Sources
+from ins_aided.fusion.supervisor.heading_disputes import doubt_heading
+from ins_aided.fusion.supervisor.isolation import LINEAR_RAD, Cause, Sources
 from ins_aided.fusion.supervisor.legs import leg_since
 from ins_aided.fusion.supervisor.life import RELAPSE_S, Failure, Life, life_of, put_life
 from ins_aided.fusion.supervisor.process_noise import Unsettled
