@@ -12,7 +12,7 @@ import numpy as np
 from ins_aided.kernels import Array
 from ins_aided.sensors.samples import NO_SAMPLES, ImuSamples
 
-CAUSE = "lone IMU samples that are corrupt (check the bus and its cable)"
+CAUSE = "lone IMU samples far from their neighbours (if there are many, check the bus and its cable)"
 _LEAST_LEAP = np.repeat((0.25, 4.0), 3)  # rad/s and m/s²; a smaller one does little harm
 _LEAST_STEP = 0.005 * _LEAST_LEAP
 # The third largest of the recent steps counts as usual, so that one spike does not hide the next.

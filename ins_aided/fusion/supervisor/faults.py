@@ -21,7 +21,10 @@ _WORDS = {
         "the wheels contradict",
         "if they were not slipping or off the ground, check the encoders and the twist's axes",
     ),
-    "wheel_turn": ("the wheels' yaw rate contradicts", "check the encoders, and that it is in rad/s anticlockwise"),
+    "wheel_turn": (
+        "the wheels' yaw rate contradicts",
+        "if they were not slipping, check the encoders, and that it is in rad/s anticlockwise",
+    ),
     "imu": ("the IMU contradicts", "check its driver, its cable, its units, its signs and that it is mounted rigidly"),
     "vehicle": _ROLLING,
     "nhc": _ROLLING,

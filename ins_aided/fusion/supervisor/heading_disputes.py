@@ -208,6 +208,11 @@ def _stand_in(estimate: Estimate, witness: TurnRate[Any]) -> None:
         place, (scale, sigma) = estimate.place_of(witness.scale), witness.scale.start(witness.settings)
         estimate.values[place] = scale
         estimate.reset_covariance(place, sigma[None] ** 2)
-    life = life_of(estimate, witness.name).on_suspicion(estimate.stamp_ns, estimate.stamp_ns, 0.0, STEERED_RAD_S)
-    put_life(estimate, witness.name, life)
-    estimate.remember(GyroOutvoted(witness.name, life.failure.onset_ns if life.failure else 0))
+    life = life_of(estimate, witness.name)
+    onset_ns, miss_rad_s = (
+        (life.failure.onset_ns, life.failure.largest_miss) if life.failure else (estimate.stamp_ns, 0.0)
+    )
+    put_life(
+        estimate, witness.name, life.readmitted().on_suspicion(onset_ns, estimate.stamp_ns, miss_rad_s, STEERED_RAD_S)
+    )
+    estimate.remember(GyroOutvoted(witness.name, onset_ns))

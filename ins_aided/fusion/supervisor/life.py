@@ -84,7 +84,7 @@ class Failure(NamedTuple):
     first_ns: int  # the first reading that failed
     first_miss: tuple[float, ...]
     largest_miss: float
-    motion: float  # the most that it has failed on
+    motion: float  # that it last failed on
     miss: float = 0.0  # the last
     grows: bool = False
     agrees: bool = False  # the last reading
@@ -96,11 +96,12 @@ class Failure(NamedTuple):
         size = math.hypot(*test.miss)
         largest = max(self.largest_miss, size)
         agrees = test.passed and (not excluded or size < max(_CLOSED_SHARE * largest, 3.0 * test.noise))
-        agrees = agrees and (bool(self.first_miss) or test.evidence > _CONTRARY)  # else its gate was too wide to tell
         # A wrong scale agrees at rest, and a wrong sign on a straight path.
-        telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0) ** 2
+        telling = min((test.motion + 1e-9) / (_TELLING_SHARE * self.motion + 1e-9), 1.0)
+        motion = self.motion if agrees else test.motion
+        if not self.first_miss:  # another source has found it out, where its own gate was too wide to
+            agrees, telling, motion = agrees and test.evidence > _CONTRARY, telling**2, max(motion, self.motion)
         agreed_s = max(self.agreed_s + (telling if agrees else -1.0) * test.step_s, 0.0) * test.passed
-        motion = self.motion if agrees else max(self.motion, test.motion)
         grows = size > _GROWN * math.hypot(*self.first_miss) > 0.0
         verdicts = self.is_convicted or convicted, self.is_outvoted
         return Failure(*self[:3], largest, motion, size, grows, agrees, agreed_s, *verdicts)

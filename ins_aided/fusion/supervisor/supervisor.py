@@ -56,8 +56,9 @@ class Supervisor:
         if aid.provides is Provides.POSITION:
             mark_position(estimate, aid.name, observation)
         held, largest_nis = life.excluded and self._excludes, aid.gate_sigmas**2
-        held = held or (isinstance(aid, TurnRate) and aid.gyro_is_mute(estimate))
         considered = estimate.states.considered(self._shows(aid, estimate), aid.spared, *_held_level(aid, estimate))
+        if isinstance(aid, TurnRate) and aid.gyro_is_mute(estimate):  # its miss is tested, and teaches nothing
+            considered = estimate.states.considered(None, slice(0, estimate.states.size))
         innovation = update(estimate, aid.name, observation, TEST_ONLY if held else largest_nis, considered)
         passed = innovation.mean_square <= largest_nis
         record(estimate, aid, innovation, passed and not held, life)
@@ -122,8 +123,7 @@ class Supervisor:
     ) -> Test:
         ratio = math.hypot(*innovation.normalised) / aid.gate_sigmas / aid.leniency(estimate)
         turns = aid.provides is Provides.TURN
-        rate_rad_s, miss = estimate.rate_body_rad_s[2], observation.residual.item(0)
-        motion = max(abs(rate_rad_s), abs(rate_rad_s + miss)) if turns else estimate.speed_m_s
+        motion = abs(estimate.rate_body_rad_s[2]) if turns else estimate.speed_m_s
         return Test(
             estimate.stamp_ns,
             step_s,
@@ -135,7 +135,7 @@ class Supervisor:
             observation.repeats,
             0.0 if aid.provides is Provides.POSITION else motion,
             velocity_in(estimate.nav),
-            _turn_evidence(abs(rate_rad_s), miss) if turns else 1.0,
+            _turn_evidence(motion, observation.residual.item(0)) if turns else 1.0,
         )
 
 
