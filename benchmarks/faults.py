@@ -119,7 +119,7 @@ def rows_by(key, outcomes: list[Outcome]) -> list[list[str]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(720, 1080), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(1800, 2160), metavar=("FIRST", "STOP"))
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--list", action="store_true", help="also each run that misleads")
     arguments = parser.parse_args()

@@ -24,6 +24,7 @@ class Carriage(NamedTuple):
     still_since_ns: int | None = None  # by the first odometry that is in use
     rolled: Vector = ZERO  # lately
     counts_turns: bool = False
+    turned_rad: float = 0.0  # by it over the last epoch, as read
 
 
 def choose_carrier(
@@ -37,7 +38,7 @@ def choose_carrier(
     before, estimate.carrier = estimate.recall(Carriage), None
     on_the_road = before.on_the_road
     prefers_odometry = False
-    standing: tuple[()] | tuple[int, Vector, bool] = ()
+    standing: tuple[()] | tuple[int, Vector, bool, float] = ()
     for aid in aids:
         count = earlier = count_of(estimate, aid.name)
         for stamp_ns, twist in aid.twists(estimate, readings[aid.name]) if aid.name in readings else ():
@@ -51,7 +52,7 @@ def choose_carrier(
         on_the_road |= estimate.georeferenced and min(abs(count.twist[0]), estimate.speed_m_s) > _ROAD_SPEED_M_S
         prefers_odometry = estimate.planar or not on_the_road
         if not standing and aid.name not in estimate.left_out:
-            standing = *_standing(before, step, epoch, earlier.read_ns is None), aid.counts_turns(estimate)
+            standing = *_standing(before, step, epoch, earlier.read_ns is None), aid.counts_turns(estimate), step[2]
         if prefers_odometry and not estimate.carrier and not yields(estimate, aid):
             estimate.carrier = _carrier(estimate, aid, step, count, earlier)
     estimate.remember(Carriage(prefers_odometry, on_the_road, *standing))

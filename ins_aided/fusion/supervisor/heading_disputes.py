@@ -83,12 +83,13 @@ def hear_turn(estimate: Estimate, aid: TurnRate[Any], noise_rad_s: float, source
     life, is_mute = life_of(estimate, aid.name), aid.gyro_is_mute(estimate)
     # Its scale is learnt against the gyro, and would hide a wrong scale of that. So precise positions check a turn.
     checks_scale = estimate.is_placed(1.0) and not estimate.recall(_Gyro).is_borne_out and is_precise(estimate)
-    if not (life.is_failing or is_mute or checks_scale) or (life.failure and life.failure.is_outvoted):
+    misses = life.is_failing or is_mute
+    if not (misses or checks_scale) or (life.failure and life.failure.is_outvoted):
         return
     by_gyro_rad_s, own_rad_s, duration_s = aid.rates(estimate, as_configured=checks_scale or is_mute)
     miss_rad_s, larger_rad_s = own_rad_s - by_gyro_rad_s, max(abs(own_rad_s), abs(by_gyro_rad_s))
     differs = checks_scale and STEERED_RAD_S < larger_rad_s < abs(miss_rad_s) / _UNLIKE_SHARE
-    if not (life.is_failing or is_mute or differs):
+    if not (misses or differs):
         return
     if abs(own_rad_s) > _FASTEST_TURN_RAD_S or (not is_mute and _is_discredited(estimate, aid, sources)):
         _outvote(estimate, aid)

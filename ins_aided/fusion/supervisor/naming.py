@@ -18,7 +18,7 @@ from ins_aided.fusion.supervisor.resets import ImuAtFault
 from ins_aided.fusion.supervisor.stuck_wheels import stuck_since_ns
 from ins_aided.sensors.samples import NS_PER_S
 
-_DISTURBED_NS = 10 * NS_PER_S
+_DISTURBED_NS, _VOUCHED_S = 10 * NS_PER_S, 5.0
 
 
 def kind_of_fault(estimate: Estimate, aid: Aid[Any], life: Life, sources: isolation.Sources) -> str:
@@ -47,6 +47,9 @@ def findings(estimate: Estimate, aid: Aid[Any], life: Life, kind: str) -> list[F
     dispute = dispute_of(estimate)  # wheels that turn too much slip far more often than a gyro fails
     against_gyro = dispute.aid == aid.name and dispute.slip_rad <= 0.0
     against_accelerometers = aid.provides is Provides.SPEED and not estimate.recall(Carriage).prefers_odometry
+    # Positions that run off a carried track may show a wrong gyro, unless a second yaw rate vouches for that.
+    runs_off = aid.provides is Provides.POSITION and estimate.carrier and not estimate.stationary
+    against_gyro = against_gyro or bool(runs_off and not estimate.is_backed(Provides.TURN, _VOUCHED_S))
     if crabs(estimate, aid) or (kind == DISPUTED and (against_gyro or against_accelerometers)):
         return disputed(aid, life.failure.onset_ns, against_imu=True)
     return [Finding(aid.sensor, aid.name, kind, life.failure.onset_ns, advice_on(estimate, aid))]

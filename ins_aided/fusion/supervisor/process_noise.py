@@ -92,8 +92,10 @@ def allow_for_gap(estimate: Estimate, epoch: Epoch) -> None:
     """Beyond the noise of any gap: a slow vehicle can turn on the spot."""
     if epoch.longest_step_s > 2.0 * GAP_S:
         estimate.gap_ns = epoch.end_ns
-    if estimate.speed_m_s < _SLOW_M_S and not estimate.stationary:
-        turn_rad = min(_SPOT_TURN_RAD_S * (epoch.longest_step_s - GAP_S), 1.0)
+    if estimate.speed_m_s < _SLOW_M_S:
+        turn_rad = 0.0 if estimate.stationary else min(_SPOT_TURN_RAD_S * (epoch.longest_step_s - GAP_S), 1.0)
+        if (carriage := estimate.recall(Carriage)).counts_turns:  # it may also have set off unseen
+            turn_rad = max(turn_rad, min(abs(carriage.turned_rad - epoch.mean.item(2) * epoch.duration_s), math.pi))
         estimate.covariance[layout.HEADING, layout.HEADING] += turn_rad**2
         if estimate.carrier:  # it rolled so far, but may have turned before or after
             aside_m = 0.5 * turn_rad * math.hypot(*estimate.carrier.step_m)
